@@ -1,0 +1,22 @@
+"""Tools for solver authors: what a network is made of, and the mathematics that solvers share."""
+
+from sparenet.analysis.aggregation import aggregate, flow_equivalent
+from sparenet.analysis.backlog import (
+    Backlog,
+    aggregate_depot,
+    backlog_polynomials,
+    failure_rates,
+    solve_backlog,
+)
+from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
+from sparenet.analysis.depot import AggregatedDepot
+from sparenet.analysis.product_form import ProductForm, SharedQueue, product_form
+from sparenet.analysis.queues import Queue, log_factorials
+from sparenet.analysis.topology import BaseTopology, Circuit, DepotTopology, Topology, find_topology
+from sparenet.analysis.visits import visit_ratios
+from sparenet.model.network import Graph, Name
+from sparenet.model.stations import RateServer, Server
+from sparenet.model.structure import Cell, Flow, Structure
+from sparenet.model.validation import structure
+
+__all__ = ["AggregatedDepot", "Array", "Backlog", "BaseTopology", "Cell", "Circuit", "DepotTopology", "Flow", "Graph", "Name", "ProductForm", "ProductTree", "Queue", "RateServer", "Server", "SharedQueue", "Structure", "Topology", "aggregate", "aggregate_depot", "backlog_polynomials", "failure_rates", "find_topology", "flow_equivalent", "log_factorials", "mean", "normalised", "product_form", "solve_backlog", "structure", "visit_ratios", ]

@@ -1,0 +1,166 @@
+"""The convolution over the depot's total backlog, which is all that ties bases together.
+
+With k_l requests of base l waiting, P(k_1, ..., k_L) is proportional to W(k_1 + ... + k_L) times
+the product of the h_l(k_l). So one pass up a product tree of the polynomials h_l, and one pass
+down, give every base's backlog.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from sparenet.analysis.convolution import Array, ProductTree, normalised
+from sparenet.analysis.depot import AggregatedDepot, RepairLoop
+from sparenet.analysis.product_form import ProductForm, SharedQueue
+from sparenet.analysis.queues import AMPLE, log_factorials
+from sparenet.errors import SolverError
+
+NEGLIGIBLE = 1e-20
+
+
+@attrs.frozen(eq=False)
+class Backlog:
+    """The requests that wait at the depot: their `total`, and each base's own."""
+
+    total: Array
+    per_base: list[Array]
+    at_home: list[Array]
+    """For each base, the distribution of the number of jobs at its own stations."""
+    failure_rates: Array
+    depot: AggregatedDepot | None
+
+
+def backlog_polynomial(own: Array, demand: float) -> Array:
+    """log h(j) = log(g(N - j) demand^j / j!) - log g(N), for `own` = log g(0..N)."""
+    weights = AMPLE.log_weights(demand, len(own) - 1)
+    result: Array = own[: -len(weights) - 1 : -1] + weights
+    return result - own[-1]
+
+
+def backlog_polynomials(form: ProductForm) -> list[Array]:
+    """log h_l for every base of a network with a depot."""
+    demands = _hub(form).demands.tolist()
+    return [backlog_polynomial(g, d) for g, d in zip(form.own_network.totals, demands, strict=True)]
+
+
+def cut(log_weights: Array, peak_demand: float) -> int:
+    """A backlog beyond which under 1e-20 of the probability of having any backlog lies.
+
+    The true weights divided by those under a steady `peak_demand` fall with the backlog, so the
+    tail of the latter is a bound.
+    """
+    if len(log_weights) < 3:
+        return len(log_weights) - 1
+    steady = normalised(log_weights[1:] + np.log(peak_demand) * np.arange(1, len(log_weights)))
+    return int(np.count_nonzero(np.cumsum(steady[::-1]) > NEGLIGIBLE))
+
+
+def _hub(form: ProductForm) -> SharedQueue:
+    assert form.depot is not None
+    return next(shared for shared in form.shared if shared.station == form.depot.station)
+
+
+class _Depot:
+    """The depot's side of the product form, for any split of the demand over its loops."""
+
+    def __init__(self, form: ProductForm) -> None:
+        assert form.depot is not None
+        self._hub, self._spares = _hub(form), form.depot.spares
+        users = np.flatnonzero(self._hub.demands)
+        self.most = sum(form.circuits[i].population for i in users)
+        rates = form.own_throughputs
+        self.unhindered = np.array([rate[-1] for rate in rates])
+        ends = np.cumsum([0, *map(len, rates[:-1])])
+        self._peak = float(np.maximum.reduceat(np.concatenate(rates), ends) @ self._hub.demands)
+        self.loop = RepairLoop(form.structure, form.depot.loops) if form.depot.loops else None
+        self._loop_of = np.zeros(len(rates), dtype=int)
+        if len(form.depot.loops) > 1:
+            place = {flow: i for i, flow in enumerate(form.depot.loops)}
+            for i in users:
+                flow = form.structure.loop(self._hub.station, form.circuits[i].item_class)
+                self._loop_of[i] = place[flow]
+
+    def shares(self, failure_rates: Array) -> Array:
+        flows = np.bincount(self._loop_of, failure_rates * self._hub.demands)
+        return np.asarray(flows / flows.sum(), float)
+
+    def aggregate(self, shares: Array, backlog: int) -> AggregatedDepot:
+        assert self.loop is not None
+        demand = float(self.unhindered @ self._hub.demands)
+        return AggregatedDepot(self.loop, shares, self._spares, demand, backlog)
+
+    def weights(self, shares: Array) -> tuple[Array, AggregatedDepot | None]:
+        """log(W(k) / k!) as far as the backlog matters."""
+        if self.loop is None:
+            weights = self._hub.queue.log_weights(1.0, self.most)
+            return weights[: cut(weights, self._peak) + 1], None
+        # A loop of plain servers never slows down as it fills, so its last rate bounds the rest.
+        steady = not any(queue.rates for queue in self.loop.queues)
+        reach = min(1024, self.most) if steady and len(self.loop.queues) > 1 else self.most
+        while True:
+            depot = self.aggregate(shares, reach)
+            beyond = np.arange(1, self.most - reach + 1) * np.log(depot.repair_rates[-1])
+            last = cut(np.concatenate([depot.log_weights, depot.log_weights[-1] - beyond]), self._peak)
+            if last <= reach:
+                return depot.log_weights[: last + 1], depot
+            reach = min(4 * reach, self.most)
+
+
+def solve_backlog(form: ProductForm) -> Backlog:
+    """The backlog of bases around a depot.
+
+    Where bases' items take different loops, the loops are weighted by the flows that result, so
+    that flow balance and Little's law hold at every station.
+    """
+    side = _Depot(form)
+    polynomials = backlog_polynomials(form)
+    shares = side.shares(side.unhindered)
+    tree, step, previous = None, 1.0, np.inf
+    for _ in range(200):
+        weights, depot = side.weights(shares)
+        if tree is None or len(tree.totals[0]) < len(weights):
+            tree = ProductTree([polynomials], [len(weights) - 1])
+        backlog = _distribute(form, tree, weights, depot)
+        change = side.shares(backlog.failure_rates) - shares
+        size = float(np.abs(change).sum())
+        if size < 1e-11:
+            return backlog
+        step, previous = (step / 2 if size > previous * 0.9 and step > 0.1 else step), size
+        shares = shares + step * change
+    raise SolverError("the flows over the depot's repair loops did not settle; use simulation")
+
+
+def _distribute(
+    form: ProductForm, tree: ProductTree, weights: Array, depot: AggregatedDepot | None
+) -> Backlog:
+    (bases,) = tree.totals
+    size = len(weights)
+    total = np.zeros(len(bases))
+    total[:size] = normalised(weights + log_factorials(size - 1) + bases[:size])
+    (per_base,) = tree.split([total])
+    at_home = [
+        _at_home(own, circuit.population)
+        for own, circuit in zip(per_base, form.circuits, strict=True)
+    ]
+    return Backlog(total[:size], per_base, at_home, failure_rates(form, at_home), depot)
+
+
+def _at_home(backlog: Array, population: int) -> Array:
+    if len(backlog) == population + 1:
+        return backlog[::-1]
+    return np.concatenate([np.zeros(population + 1 - len(backlog)), backlog[::-1]])
+
+
+def failure_rates(form: ProductForm, at_home: Sequence[Array]) -> Array:
+    """Each circuit's rate of visits home, from the distribution of jobs at its own stations."""
+    starts = np.cumsum([0, *map(len, at_home[:-1])])
+    return np.add.reduceat(np.concatenate(at_home) * np.concatenate(form.own_throughputs), starts)
+
+
+def aggregate_depot(form: ProductForm) -> AggregatedDepot:
+    """The typical server that stands for the depot's stock point, for any possible backlog."""
+    side = _Depot(form)
+    assert side.loop is not None
+    rates = solve_backlog(form).failure_rates if len(side.loop.flows) > 1 else side.unhindered
+    return side.aggregate(side.shares(rates), side.most)

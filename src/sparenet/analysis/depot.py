@@ -1,0 +1,114 @@
+"""A stock point and its repair loop, reduced to one server by Norton's theorem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sparenet.analysis.convolution import Array, ProductTree, normalised
+from sparenet.analysis.queues import AMPLE, Queue, log_factorials, queue_of, time_at
+from sparenet.analysis.visits import visit_ratios
+from sparenet.model.network import Name
+from sparenet.model.structure import Flow, Structure
+
+# Ample stations with a smaller share of the ample work are pooled, so that a thousand return
+# legs cost one convolution.
+_POOLED_BELOW = 1 / 16
+
+
+class RepairLoop:
+    """The stations behind a stock point, with `shares[i]` of the items taking `flows[i]`."""
+
+    def __init__(self, checked: Structure, flows: Sequence[Flow]) -> None:
+        self.flows = tuple(flows)
+        self.visits = [visit_ratios(flow.routes) for flow in flows]
+        self.stations = list({n: None for flow in flows for n in list(flow.routes)[1:]})
+        self.queues = [queue_of(checked.stations[name]) for name in self.stations]
+        place = {name: i for i, name in enumerate(self.stations)}
+        uses = [
+            (place[name], i, visits * time_at(checked.stations[name], flow.job_class))
+            for i, flow in enumerate(flows)
+            for name, visits in list(self.visits[i].items())[1:]
+        ]
+        self._station, self._flow, self._demand = (np.array(column) for column in zip(*uses, strict=True))
+
+    def demands(self, shares: Array) -> Array:
+        """The work that the average item brings to each station."""
+        return np.asarray(np.bincount(self._station, self._demand * shares[self._flow]), float)
+
+
+class AggregatedDepot:
+    """A depot as a typical server, worked out as far as `backlog` waiting requests.
+
+    With G(n) the weight of n items in the repair loop, the loop returns items at the rate
+    m(n) = G(n-1) / G(n). While nobody waits, requests come at the rate `demand`, so n items are in
+    repair with weight demand^n G(n). The wait probability q is the share of n = `spares` in that.
+    """
+
+    def __init__(
+        self, loop: RepairLoop, shares: Array, spares: int, demand: float, backlog: int
+    ) -> None:
+        self.loop, self.shares, self.spares, self.demand = loop, shares, spares, demand
+        self._work = loop.demands(shares) * demand
+        ample = np.array([queue == AMPLE for queue in loop.queues])
+        self._pooled = ample & (self._work < _POOLED_BELOW * self._work[ample].sum())
+        most = spares + backlog
+        leaves = [loop.queues[i].log_weights(self._work[i], most) for i in np.flatnonzero(~self._pooled)]
+        if self._pooled.any():
+            leaves.append(AMPLE.log_weights(self._work[self._pooled].sum(), most))
+        self._tree = ProductTree([leaves], [most])
+        self._weights = self._tree.totals[0]
+        self.in_repair_when_stocked = normalised(self._weights[: spares + 1])
+        self.wait_probability = float(self.in_repair_when_stocked[-1])
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """The log of q / (m(S+1)...m(S+k)) for k waiting requests, and 0 for none."""
+        stocked = np.logaddexp.reduce(self._weights[: self.spares + 1])
+        weights: Array = self._weights[self.spares :] - stocked
+        weights -= np.arange(len(weights)) * math.log(self.demand)
+        weights[0] = 0.0
+        return weights
+
+    @cached_property
+    def repair_rates(self) -> Array:
+        """m(n) for n from 1."""
+        return self.demand * np.exp(-np.diff(self._weights))
+
+    def as_queue(self) -> Queue:
+        """The typical server that stands for the depot."""
+        rates = tuple(self.repair_rates[self.spares :].tolist())
+        return Queue(rates=rates, wait_probability=self.wait_probability)
+
+    def loop_distributions(self, backlog: Array) -> Mapping[Name, Array]:
+        """The distribution at each station of the loop, given that of the waiting requests."""
+        in_repair = np.zeros(len(self._weights))
+        in_repair[self.spares : self.spares + len(backlog)] = backlog
+        in_repair[: self.spares + 1] = backlog[0] * self.in_repair_when_stocked
+        (parts,) = self._tree.split([in_repair])
+        names = self.loop.stations
+        found = {names[i]: part for i, part in zip(np.flatnonzero(~self._pooled), parts, strict=False)}
+        pool = self._work[self._pooled].sum()
+        for i in np.flatnonzero(self._pooled):
+            found[names[i]] = _thinned(parts[-1], self._work[i] / pool if pool else 0.0)
+        return found
+
+
+def _thinned(distribution: Array, share: float) -> Array:
+    """The distribution of how many are kept, if each is kept with probability `share`."""
+    if share in (0, 1):
+        return distribution if share else np.ones(1)
+    support = np.flatnonzero(distribution > 1e-30)
+    n = np.arange(support[0], support[-1] + 1)
+    centre = share * n[-1]
+    # Bernstein's inequality puts under 1e-20 of the probability beyond this.
+    j = np.arange(min(n[-1], int(centre + 10 * math.sqrt(centre) + 32)) + 1)[:, None]
+    factorials = log_factorials(int(n[-1]))
+    kept = np.zeros(len(j))
+    for block in np.array_split(n, 1 + len(n) * len(j) // 1_000_000):
+        rest = block - j
+        logs = factorials[block] - factorials[j] - factorials[np.abs(rest)]
+        logs += j * math.log(share) + rest * math.log1p(-share)
+        kept += np.exp(np.where(rest >= 0, logs, -np.inf)) @ distribution[block]
+    return kept

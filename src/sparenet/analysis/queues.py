@@ -1,0 +1,120 @@
+"""Stations as factors of a product form."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import attrs
+import numpy as np
+
+from sparenet.analysis.convolution import Array
+from sparenet.errors import NotApplicableError
+from sparenet.model.network import Name
+from sparenet.model.stations import (
+    AmpleServer,
+    MultiServer,
+    RateServer,
+    Server,
+    Station,
+    TypicalServer,
+)
+
+_ALWAYS_EMPTY = np.zeros(1)
+_ALWAYS_EMPTY.flags.writeable = False
+
+
+@attrs.frozen
+class Queue:
+    """How a station's speed depends on the number of jobs there.
+
+    With n jobs the speed is `min(n, servers)`, or `rates[n - 1]` where there are rates. The weight
+    of n jobs that each bring `demand` is `wait_probability * demand**n / (speed(1)...speed(n))`.
+    """
+
+    servers: float = math.inf
+    rates: Sequence[float] = ()
+    wait_probability: float = 1.0
+
+    def log_weights(self, demand: float, most: int) -> Array:
+        """The log weight of 0 to `most` jobs. It stops at 0 where no job ever stays."""
+        if not demand or not self.wait_probability:
+            return _ALWAYS_EMPTY
+        if not self.rates:
+            counts, log_speeds = _multi_server(min(self.servers, most), most)
+            return counts * math.log(demand) - log_speeds
+        rates = np.asarray(self.rates[:most])
+        steps = math.log(demand) - np.log(np.pad(rates, (0, most - len(rates)), mode="edge"))
+        steps[0] += math.log(self.wait_probability)
+        return running_sum(steps)
+
+
+def running_sum(steps: Array) -> Array:
+    """0, then the partial sums. Extended precision keeps 100,000 logarithms from drifting."""
+    sums = np.zeros(len(steps) + 1)
+    sums[1:] = np.cumsum(steps, dtype=np.longdouble)
+    return sums
+
+
+@lru_cache(maxsize=256)
+def _multi_server(servers: float, most: int) -> tuple[Array, Array]:
+    counts = np.arange(most + 1, dtype=float)
+    return counts, running_sum(np.log(np.minimum(counts[1:], servers)))
+
+
+def log_factorials(most: int) -> Array:
+    """log(n!) for n from 0 to `most`. The array is shared, so leave it unchanged."""
+    return _multi_server(most, most)[1]
+
+
+AMPLE = Queue()
+
+
+@lru_cache(maxsize=1024)
+def with_servers(servers: int) -> Queue:
+    return Queue(servers)
+
+
+def queue_of(station: Station) -> Queue:
+    if isinstance(station, MultiServer):
+        return with_servers(station.servers)
+    if isinstance(station, TypicalServer):
+        return Queue(rates=station.rates, wait_probability=station.wait_probability)
+    if isinstance(station, RateServer):
+        return Queue(rates=station.rates)
+    return AMPLE
+
+
+def time_at(station: Station, job_class: str) -> float:
+    """The work that one visit brings, in the unit of the station's `Queue` speeds."""
+    return station.mean_time(job_class) if isinstance(station, Server) else 1.0
+
+
+def is_instant(station: Station, job_classes: Iterable[str]) -> bool:
+    return not any(time_at(station, job_class) for job_class in job_classes)
+
+
+def check_product_form(name: Name, station: Station, job_classes: Sequence[str], most: int) -> bool:
+    """Raise unless a station with at most `most` jobs keeps a product form.
+
+    Returns whether all its times are exponential.
+    """
+    if not isinstance(station, Server) or isinstance(station.rate, float):
+        return True
+    exponential = all(map(station.is_exponential, job_classes))
+    if isinstance(station, AmpleServer):
+        return exponential
+    assert isinstance(station, MultiServer)
+    if station.discipline == "ps" or station.servers >= most:
+        return exponential
+    if not exponential:
+        raise NotApplicableError(
+            f"jobs queue at station {name!r} for a time that is not exponential, so the answer "
+            "depends on its shape"
+        )
+    times = list(map(station.mean_time, job_classes))
+    if max(times) > min(times) * (1 + 1e-12):
+        raise NotApplicableError(
+            f"station {name!r} serves classes first come first served at different rates, so the "
+            "network has no product form"
+        )
+    return True

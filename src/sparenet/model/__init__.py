@@ -1,0 +1,1 @@
+"""Stations, networks and sites. The public names are those of `sparenet`."""

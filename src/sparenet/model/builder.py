@@ -1,0 +1,102 @@
+"""Builds the graph of a two-echelon fleet from its sites."""
+
+from collections.abc import Iterable
+
+from sparenet.model.distributions import Time
+from sparenet.model.network import Network
+from sparenet.model.sites import DEPOT, DONE, Base, Depot, Sites, WorkCentre
+from sparenet.model.stations import AmpleServer, MultiServer, Station, SynchronizationQueue
+
+STOCK = f"{DEPOT}.stock"
+FAILED = f"{DEPOT}.failed"
+
+
+def two_echelon(depot: Depot | None, bases: Iterable[Base]) -> Network:
+    """The network of a depot and its bases.
+
+    Each base is a closed class of its own name, with the stations `NAME.cell`, `NAME.shop`,
+    `NAME.transport` and `NAME.return`. The depot has `depot.stock` and `depot.shop`. The work
+    centres of a job shop are `SITE.shop.CENTRE`.
+    """
+    sites = Sites(depot, tuple(bases))
+    network = Network()
+    for base in sites.bases:
+        _add_base(network, base, has_depot=depot is not None)
+    if depot is not None:
+        _add_depot(network, depot, sites)
+    return network
+
+
+def _add_base(network: Network, base: Base, *, has_depot: bool) -> None:
+    name, cell = base.name, f"{base.name}.cell"
+    production = MultiServer(servers=base.machines, rate=base.failure_rate, time=base.mtbf)
+    network.add_station(cell, production, spare_cost=base.spare_cost)
+    network.add_class(name, base.machines + base.spares, cell)
+    if _add_shop(network, name, base):
+        _route_shop(network, name, base, name, (cell, base.local_repair_probability), cell)
+    if has_depot:
+        network.add_route(cell, STOCK, name, 1 - base.local_repair_probability)
+        last = _add_leg(network, f"{name}.transport", base.transport_rate, base.transport_time, name)
+        network.add_route(last, cell, name)
+
+
+def _add_leg(
+    network: Network, leg: str, rate: float | None, time: Time | None, job_class: str
+) -> str:
+    """Add a leg that leaves the depot's stock, unless it is instant. Returns where it ends."""
+    if rate is None and time is None:
+        return STOCK
+    network.add_station(leg, AmpleServer(rate=rate, time=time))
+    network.add_route(STOCK, leg, job_class)
+    return leg
+
+
+def _add_depot(network: Network, depot: Depot, sites: Sites) -> None:
+    legs = [base for base in sites.bases if base.return_rate or base.return_time]
+    sends = dict.fromkeys((base.name for base in sites.bases), FAILED)
+    sends.update({base.name: f"{base.name}.failed" for base in legs})
+    stock = SynchronizationQueue(stock=depot.spares, sends=sends if legs else FAILED)
+    network.add_station(STOCK, stock, spare_cost=depot.spare_cost)
+    _add_shop(network, DEPOT, depot)
+    if FAILED in sends.values():
+        _route_shop(network, DEPOT, depot, FAILED, (STOCK, 1.0), STOCK)
+    for base in legs:
+        item = sends[base.name]
+        leg = _add_leg(network, f"{base.name}.return", base.return_rate, base.return_time, item)
+        _route_shop(network, DEPOT, depot, item, (leg, 1.0), STOCK)
+
+
+def _server(shop: Base | Depot | WorkCentre) -> Station:
+    if shop.repairers is None:
+        return AmpleServer(rate=shop.repair_rate, time=shop.repair_time)
+    return MultiServer(servers=shop.repairers, rate=shop.repair_rate, time=shop.repair_time)
+
+
+def _add_shop(network: Network, name: str, site: Base | Depot) -> bool:
+    if site.shop is not None:
+        for centre in site.shop.centres:
+            station = f"{name}.shop.{centre.name}"
+            network.add_station(station, _server(centre), repairer_cost=centre.repairer_cost)
+    elif site.repairers is not None:
+        network.add_station(f"{name}.shop", _server(site), repairer_cost=site.repairer_cost)
+    return site.shop is not None or site.repairers is not None
+
+
+def _route_shop(
+    network: Network,
+    name: str,
+    site: Base | Depot,
+    job_class: str,
+    way_in: tuple[str, float],
+    way_out: str,
+) -> None:
+    source, share = way_in
+    if site.shop is None:
+        network.add_route(source, f"{name}.shop", job_class, share)
+        network.add_route(f"{name}.shop", way_out, job_class)
+        return
+    for centre, targets in site.shop.routing().items():
+        start, scale = (source, share) if centre is None else (f"{name}.shop.{centre}", 1.0)
+        for target, probability in targets.items():
+            end = way_out if target == DONE else f"{name}.shop.{target}"
+            network.add_route(start, end, job_class, scale * probability)

@@ -1,0 +1,9 @@
+"""The largest models that sparenet accepts. `docs/reference/limits.md` gives the reasons."""
+
+ITEMS_PER_SITE = 100_000
+ITEMS = 2_000_000
+SERVERS = 1_000_000
+BASES = 20_000
+STATIONS = 200_000
+SMALLEST = 1e-30
+LARGEST = 1e30

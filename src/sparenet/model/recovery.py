@@ -1,0 +1,123 @@
+"""The inverse of the builder: the sites that a network was, or could have been, built from."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sparenet.errors import ModelError
+from sparenet.model.builder import FAILED, STOCK, two_echelon
+from sparenet.model.network import Graph, Name
+from sparenet.model.sites import DEPOT, DONE, Base, Depot, JobShop, Sites, WorkCentre
+
+
+def sites_of(network: Graph) -> Sites | None:
+    """The sites from which `two_echelon` builds this very graph, names included, if any do."""
+    try:
+        sites = _Reader(network).sites()
+        rebuilt = two_echelon(sites.depot, sites.bases)
+    except (ModelError, KeyError, AttributeError, TypeError):
+        return None
+    return sites if same_graph(network, rebuilt) else None
+
+
+def route_table(network: Graph) -> dict[tuple[Name, str], dict[Name, float]]:
+    """The probability of each target, by source and class."""
+    table: dict[tuple[Name, str], dict[Name, float]] = {}
+    for source, target, edge in network.edges(data=True):
+        row = table.setdefault((source, edge["job_class"]), {})
+        row[target] = row.get(target, 0.0) + edge.get("probability", 1.0)
+    return table
+
+
+def same_graph(first: Graph, second: Graph) -> bool:
+    """Whether two graphs have the same stations, classes, costs and, to rounding, routes."""
+    if dict(first.nodes(data=True)) != dict(second.nodes(data=True)):
+        return False
+    ours, theirs = route_table(first), route_table(second)
+    return ours.keys() == theirs.keys() and all(
+        row.keys() == theirs[key].keys()
+        and all(math.isclose(p, theirs[key][target], rel_tol=1e-13) for target, p in row.items())
+        for key, row in ours.items()
+    )
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.15g}")
+
+
+class _Reader:
+    """Reads sites off the builder's names. Any other graph fails here or when it is rebuilt."""
+
+    def __init__(self, network: Graph) -> None:
+        self.nodes: Mapping[Any, dict[str, Any]] = dict(network.nodes(data=True))
+        self.routes = route_table(network)
+        self.centres: dict[str, list[str]] = {}
+        for name in self.nodes:
+            site, found, centre = name.partition(".shop.")
+            if found:
+                self.centres.setdefault(site, []).append(centre)
+
+    def sites(self) -> Sites:
+        bases = [self._base(name) for node in self.nodes.values() for name in node.get("classes", ())]
+        if STOCK not in self.nodes:
+            return Sites(None, bases)
+        stock = self.nodes[STOCK]
+        item = stock["station"].item_class(bases[0].name)
+        start = STOCK if item == FAILED else f"{bases[0].name}.return"
+        shop = self._shop(DEPOT, item, self.routes[start, item])
+        return Sites(Depot(spares=stock["station"].stock, spare_cost=stock.get("spare_cost"), **shop), bases)
+
+    def _base(self, name: str) -> Base:
+        node = self.nodes[f"{name}.cell"]
+        cell = node["station"]
+        local = {to: p for to, p in self.routes[f"{name}.cell", name].items() if to != STOCK}
+        share = sum(local.values())
+        legs = {}
+        for leg in ("transport", "return"):
+            if f"{name}.{leg}" in self.nodes:
+                station = self.nodes[f"{name}.{leg}"]["station"]
+                legs |= {f"{leg}_rate": station.rate, f"{leg}_time": station.time}
+        return Base(
+            name,
+            machines=cell.servers,
+            spares=node["classes"][name] - cell.servers,
+            failure_rate=cell.rate,
+            mtbf=cell.time,
+            local_repair_probability=share if len(local) == 1 else _tidy(share),
+            spare_cost=node.get("spare_cost"),
+            **legs,
+            **self._shop(name, name, local),
+        )
+
+    def _server(self, name: str) -> dict[str, Any]:
+        station = self.nodes[name]["station"]
+        return {
+            "repairers": getattr(station, "servers", None),
+            "repair_rate": station.rate,
+            "repair_time": station.time,
+            "repairer_cost": self.nodes[name].get("repairer_cost"),
+        }
+
+    def _shop(self, site: str, job_class: str, way_in: Mapping[Any, float]) -> dict[str, Any]:
+        if site not in self.centres:
+            return self._server(f"{site}.shop") if f"{site}.shop" in self.nodes else {}
+        prefix, names = f"{site}.shop.", self.centres[site]
+
+        def shares(row: Mapping[Any, float], total: float, usual: str) -> dict[str, float] | None:
+            found = {
+                (to.removeprefix(prefix) if to.startswith(prefix) else DONE): (
+                    p if total == 1 else _tidy(p / total) if total else 1 / len(row)
+                )
+                for to, p in row.items()
+            }
+            return None if found == {usual: 1} else found
+
+        centres = [
+            WorkCentre(
+                name,
+                routes=shares(self.routes[prefix + name, job_class], 1, following),
+                **self._server(prefix + name),
+            )
+            for name, following in zip(names, [*names[1:], DONE], strict=True)
+        ]
+        return {"shop": JobShop(centres, entry=shares(way_in, sum(way_in.values()), names[0]))}

@@ -1,0 +1,123 @@
+"""A network in the form that solvers read: checked, and sorted by who goes where."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import attrs
+
+from sparenet.errors import NotApplicableError
+from sparenet.model.network import Name
+from sparenet.model.stations import (
+    BUNDLED,
+    AmpleServer,
+    MultiServer,
+    Station,
+    SynchronizationQueue,
+)
+
+T = TypeVar("T")
+Routes = Mapping[Name, Mapping[Name, float]]
+
+
+@attrs.frozen(eq=False)
+class Flow:
+    """The jobs of one class that leave `origin` and come back to it.
+
+    A closed class starts from its home. A sent class starts from its stock point, and has
+    `population` 0. `routes[a][b]` is the probability of going from a to b. It holds only the
+    stations that the flow reaches, the origin first, and each row sums to 1.
+    """
+
+    job_class: str
+    origin: Name
+    population: int
+    routes: Routes
+
+
+@attrs.frozen
+class Cell:
+    """The production cell of a base, and the base's own stock point if it has one."""
+
+    station: Name
+    machines: int
+    stock: Name | None
+
+
+@attrs.frozen(eq=False, slots=False)
+class Structure:
+    """A valid network. Get one from `sparenet.analysis.structure`."""
+
+    stations: Mapping[Name, Station]
+    """Every station, or its `equivalent()`, in the graph's order."""
+    classes: Mapping[str, Flow]
+    """The closed classes."""
+    loops: Mapping[tuple[Name, str], Flow]
+    """The repair loops by stock point and item class, each after the flows that call on it."""
+    visitors: Mapping[Name, list[Flow]]
+    """The flows that each station serves. At a stock point these are the requests."""
+    notes: tuple[str, ...]
+    _derived: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
+
+    def loop(self, stock: Name, requester: str) -> Flow:
+        """The repair loop that a request of class `requester` at `stock` sets off."""
+        station = self.stations[stock]
+        assert isinstance(station, SynchronizationQueue)
+        return self.loops[stock, station.item_class(requester)]
+
+    @cached_property
+    def bases(self) -> Mapping[str, Cell]:
+        """The closed classes whose home is a server that no other class visits."""
+        found = {}
+        for name, flow in self.classes.items():
+            home = self.stations[flow.origin]
+            if len(self.visitors[flow.origin]) > 1:
+                continue
+            if isinstance(home, MultiServer):
+                machines = min(home.servers, flow.population)
+            elif isinstance(home, AmpleServer):
+                machines = flow.population
+            else:
+                continue
+            found[name] = Cell(flow.origin, machines, self._own_stock(flow))
+        return found
+
+    def _own_stock(self, flow: Flow) -> Name | None:
+        if len(flow.routes) != 2 or any(len(row) > 1 for row in flow.routes.values()):
+            return None
+        _, other = flow.routes
+        own = isinstance(self.stations[other], SynchronizationQueue)
+        return other if own and len(self.visitors[other]) == 1 else None
+
+    @cached_property
+    def capacity(self) -> Mapping[Name, int]:
+        """An upper bound on the number of jobs at each station."""
+        most = dict.fromkeys(self.stations, 0)
+        for flow in self.classes.values():
+            for name in flow.routes:
+                most[name] += flow.population
+        # The loops of one stock point share its items, so each station counts them once.
+        counted = set()
+        for flow in self.loops.values():
+            stock = self.stations[flow.origin]
+            assert isinstance(stock, SynchronizationQueue)
+            for name in flow.routes:
+                if name != flow.origin and (name, flow.origin) not in counted:
+                    counted.add((name, flow.origin))
+                    most[name] += stock.stock + most[flow.origin]
+        return most
+
+    def require_bundled_stations(self) -> None:
+        """Raise `NotApplicableError` if a plugin's station has no bundled equivalent."""
+        for name, station in self.stations.items():
+            if type(station) not in BUNDLED:
+                raise NotApplicableError(
+                    f"station {name!r} is a {type(station).__name__}, a type it does not know"
+                )
+
+    def derive(self, analysis: Callable[["Structure"], T]) -> T:
+        """`analysis(self)`, worked out once however many solvers ask for it."""
+        if analysis not in self._derived:
+            self._derived[analysis] = analysis(self)
+        result: T = self._derived[analysis]
+        return result

@@ -1,0 +1,292 @@
+"""Checks a graph as a whole, and turns it into a `Structure`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from graphlib import CycleError, TopologicalSorter
+
+import networkx as nx
+
+from sparenet.errors import ModelError, located
+from sparenet.model import checks, limits
+from sparenet.model.network import Graph, Name
+from sparenet.model.stations import Server, Station, SynchronizationQueue, TypicalServer
+from sparenet.model.structure import Flow, Routes, Structure
+
+_held: ContextVar[tuple[Graph, Structure] | None] = ContextVar("held", default=None)
+
+
+def structure(network: Graph) -> Structure:
+    """Check `network` and return its `Structure`. Raises `ModelError` if it is not valid."""
+    held = _held.get()
+    if held is not None and held[0] is network:
+        return held[1]
+    return _read(network)
+
+
+def validate(network: Graph) -> None:
+    """Raise `ModelError`, naming the place and the fix, unless `network` is a valid model."""
+    structure(network)
+
+
+@contextmanager
+def unchanging(network: Graph) -> Iterator[Structure]:
+    """Check `network` once for a block in which nobody edits it."""
+    checked = structure(network)
+    token = _held.set((network, checked))
+    try:
+        yield checked
+    finally:
+        _held.reset(token)
+
+
+def _read(network: Graph) -> Structure:
+    if not isinstance(network, nx.MultiDiGraph):
+        raise ModelError(
+            f"expected a Network, not {checks.show(network)}; use sparenet.load() to read a file"
+        )
+    if len(network) > limits.STATIONS:
+        raise ModelError(f"{len(network):,} stations are over the limit of {limits.STATIONS:,}")
+    stations = _stations(network)
+    homes = _homes(network, stations)
+    stocks = {n: s for n, s in stations.items() if isinstance(s, SynchronizationQueue)}
+    _check_size(homes, stocks)
+    senders = _senders(stocks, homes)
+    routes = _routes(network, {*homes, *senders})
+
+    classes = {
+        name: _follow(name, home, population, routes.get(name, {}))
+        for name, (home, population) in homes.items()
+    }
+    visitors: dict[Name, list[Flow]] = {name: [] for name in stations}
+    loops: dict[tuple[Name, str], Flow] = {}
+    flows = list(classes.values())
+    for flow in flows:  # Grows, as each stock point that is reached adds its repair loop.
+        for name in flow.routes:
+            if name == flow.origin and not flow.population:
+                continue
+            visitors[name].append(flow)
+            if name in stocks:
+                key = name, _item_class(name, stocks[name], flow, senders)
+                if key not in loops:
+                    loops[key] = _follow(key[1], name, 0, routes.get(key[1], {}))
+                    flows.append(loops[key])
+
+    _check_services(stations, visitors, {*homes, *senders})
+    for flow in flows:
+        _check_takes_time(flow, stations)
+    notes = _unreached(network, visitors, classes)
+    return Structure(stations, classes, _outermost_first(loops, stocks), visitors, notes)
+
+
+def _stations(network: Graph) -> dict[Name, Station]:
+    stations = {}
+    for name, station in network.nodes(data="station"):
+        if not isinstance(station, Station):
+            known = [other for other, held in network.nodes(data="station") if held]
+            raise ModelError(
+                f"{name!r} is used in a route or as a home, but is not a station; "
+                f"{checks.suggest(name, known)}"
+            )
+        stations[name] = station.equivalent()
+    return stations
+
+
+def _homes(network: Graph, stations: Mapping[Name, Station]) -> dict[str, tuple[Name, int]]:
+    homes: dict[str, tuple[Name, int]] = {}
+    for home, held in network.nodes(data="classes"):
+        if held is None:
+            continue
+        for name, population in checks.table(held, f"classes of station {home!r}").items():
+            with located(f"class {name!r}"):
+                if checks.text(name, "the name") in homes:
+                    raise ModelError("the name is used twice; rename one of them")
+                if isinstance(stations[home], SynchronizationQueue | TypicalServer):
+                    raise ModelError(f"home {home!r} is a stock point; use the production cell")
+                homes[name] = home, checks.count(population, "population", least=1)
+    if not homes:
+        raise ModelError("the network has no closed class; add one with a population and a home")
+    return homes
+
+
+def _check_size(
+    homes: Mapping[str, tuple[Name, int]], stocks: Mapping[Name, SynchronizationQueue]
+) -> None:
+    items = sum(n for _, n in homes.values()) + sum(s.stock for s in stocks.values())
+    if items > limits.ITEMS:
+        raise ModelError(f"{items:,} machines and spares are over the limit of {limits.ITEMS:,}")
+    if len(homes) > limits.BASES:
+        raise ModelError(f"{len(homes):,} classes are over the limit of {limits.BASES:,}")
+
+
+def _senders(
+    stocks: Mapping[Name, SynchronizationQueue], closed: Mapping[str, object]
+) -> dict[str, set[Name]]:
+    senders: dict[str, set[Name]] = {}
+    for name, stock in stocks.items():
+        for item in [stock.sends] if isinstance(stock.sends, str) else stock.sends.values():
+            if item in closed:
+                raise ModelError(
+                    f"station {name!r}: sends names the closed class {item!r}; "
+                    "give the failed items a class of their own"
+                )
+            senders.setdefault(item, set()).add(name)
+    return senders
+
+
+def _routes(network: Graph, known: set[str]) -> dict[str, dict[Name, dict[Name, float]]]:
+    routes: dict[str, dict[Name, dict[Name, float]]] = {}
+    for source, targets in network.adjacency():
+        rows: dict[str, dict[Name, float]] = {}
+        for target, edges in targets.items():
+            for edge in edges.values():
+                name, chance = edge.get("job_class"), edge.get("probability", 1.0)
+                plain = type(name) is str and type(chance) is float and 0 <= chance <= 1
+                if not (plain and name in known):
+                    chance = _check_route(source, target, name, chance, known)
+                row = rows.setdefault(name, {})
+                if chance:
+                    row[target] = row.get(target, 0.0) + chance
+        for name, row in rows.items():
+            total = sum(row.values())
+            if abs(total - 1) > checks.SUM_TOLERANCE:
+                raise ModelError(
+                    f"station {source!r}: the probabilities of the routes of class {name!r} sum "
+                    f"to {total:.8g}; make them sum to 1"
+                )
+            scaled = row if total == 1 else {target: p / total for target, p in row.items()}
+            routes.setdefault(name, {})[source] = scaled
+    return routes
+
+
+def _check_route(source: Name, target: Name, name: object, chance: object, known: set[str]) -> float:
+    with located(f"route from {source!r} to {target!r}"):
+        if checks.text(name, "job_class") not in known:
+            raise ModelError(
+                f"class {name!r} is neither a closed class nor sent by a stock point; "
+                f"{checks.suggest(name, sorted(known))}"
+            )
+        return checks.probability(chance, "probability")
+
+
+def _follow(job_class: str, origin: Name, population: int, routes: Routes) -> Flow:
+    """The flow from `origin`, which must always be able to go on and to come back."""
+    reached: dict[Name, Mapping[Name, float]] = {}
+    sources: dict[Name, list[Name]] = {origin: []}
+    order = [origin]
+    for name in order:
+        if name not in routes:
+            raise ModelError(
+                f"station {name!r} is a dead end for class {job_class!r}; add a route that leaves it"
+            )
+        reached[name] = routes[name]
+        for target in routes[name]:
+            if target not in sources:
+                sources[target] = []
+                order.append(target)
+            sources[target].append(name)
+    returning = [origin]
+    for name in returning:
+        returning.extend(sources.pop(name, ()))
+    if sources:
+        stuck, place = next(iter(sources)), "home" if population else "stock point"
+        raise ModelError(
+            f"class {job_class!r} never returns from station {stuck!r} to its {place} {origin!r}; "
+            "add a route back"
+        )
+    return Flow(job_class, origin, population, reached)
+
+
+def _item_class(
+    name: Name, stock: SynchronizationQueue, request: Flow, senders: Mapping[str, set[Name]]
+) -> str:
+    if name in senders.get(request.job_class, ()):
+        raise ModelError(
+            f"stations {request.origin!r} and {name!r} both send class {request.job_class!r}, and "
+            "its routes join them; give each its own class in sends"
+        )
+    try:
+        return stock.item_class(request.job_class)
+    except KeyError:
+        raise ModelError(
+            f"station {name!r}: sends has no entry for class {request.job_class!r}, which "
+            "requests items there; add one"
+        ) from None
+
+
+def _outermost_first(
+    loops: dict[tuple[Name, str], Flow], stocks: Mapping[Name, object]
+) -> dict[tuple[Name, str], Flow]:
+    sorter: TopologicalSorter[Name] = TopologicalSorter()
+    for flow in loops.values():
+        sorter.add(flow.origin)
+        for name in flow.routes:
+            if name in stocks and name != flow.origin:
+                sorter.add(name, flow.origin)
+    try:
+        rank = {name: place for place, name in enumerate(sorter.static_order())}
+    except CycleError as error:
+        circle = " -> ".join(map(repr, error.args[1]))
+        raise ModelError(
+            f"stock points order from each other in a circle ({circle}); let one of them repair "
+            "its own items"
+        ) from None
+    return dict(sorted(loops.items(), key=lambda entry: rank[entry[0][0]]))
+
+
+def _check_services(
+    stations: Mapping[Name, Station], visitors: Mapping[Name, list[Flow]], known: set[str]
+) -> None:
+    for name, station in stations.items():
+        if not isinstance(station, Server):
+            continue
+        field, given = ("time", station.time) if station.rate is None else ("rate", station.rate)
+        if not isinstance(given, dict):
+            continue
+        for key in given:
+            if key not in known:
+                raise ModelError(
+                    f"station {name!r}: {field} names the unknown class {key!r}; "
+                    f"{checks.suggest(key, sorted(known))}"
+                )
+        for flow in visitors[name]:
+            if flow.job_class not in given:
+                raise ModelError(
+                    f"station {name!r}: {field} has no entry for class {flow.job_class!r}, which "
+                    "visits it; add one"
+                )
+
+
+def _check_takes_time(flow: Flow, stations: Mapping[Name, Station]) -> None:
+    def instant(name: Name) -> bool:
+        station = stations[name]
+        if isinstance(station, TypicalServer):
+            return station.wait_probability == 0
+        return isinstance(station, Server) and station.mean_time(flow.job_class) == 0
+
+    if flow.population:
+        if instant(flow.origin):
+            raise ModelError(
+                f"class {flow.job_class!r}: time is 0 at its home {flow.origin!r}; choose a home "
+                "where it spends time"
+            )
+    elif all(instant(name) for name in flow.routes if name != flow.origin):
+        raise ModelError(
+            f"station {flow.origin!r}: the repair loop of class {flow.job_class!r} takes no time; "
+            "route it through a shop"
+        )
+
+
+def _unreached(
+    network: Graph, visitors: Mapping[Name, list[Flow]], classes: Mapping[str, Flow]
+) -> tuple[str, ...]:
+    """A note on stations that no route leads to. One behind a probability of 0 is meant so."""
+    idle = {name: None for name, flows in visitors.items() if not flows}
+    if idle:
+        frontier = [flow.origin for flow in classes.values()]
+        seen = set(frontier)
+        for name in frontier:
+            frontier.extend(target for target in network.succ[name] if target not in seen)
+            seen.update(network.succ[name])
+        idle = {name: None for name in idle if name not in seen}
+    return tuple(f"No route leads to station {name!r}, so it stays idle." for name in idle)
