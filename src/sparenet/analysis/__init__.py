@@ -10,6 +10,7 @@ from sparenet.analysis.backlog import (
 )
 from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
 from sparenet.analysis.depot import AggregatedDepot
+from sparenet.analysis.lanes import Lane, Role, flattened, lanes
 from sparenet.analysis.product_form import ProductForm, SharedQueue, product_form
 from sparenet.analysis.queues import Queue, log_factorials
 from sparenet.analysis.topology import BaseTopology, Circuit, DepotTopology, Topology, find_topology
@@ -19,4 +20,4 @@ from sparenet.model.stations import RateServer, Server
 from sparenet.model.structure import Cell, Flow, Structure
 from sparenet.model.validation import structure
 
-__all__ = ["AggregatedDepot", "Array", "Backlog", "BaseTopology", "Cell", "Circuit", "DepotTopology", "Flow", "Graph", "Name", "ProductForm", "ProductTree", "Queue", "RateServer", "Server", "SharedQueue", "Structure", "Topology", "aggregate", "aggregate_depot", "backlog_polynomials", "failure_rates", "find_topology", "flow_equivalent", "log_factorials", "mean", "normalised", "product_form", "solve_backlog", "structure", "visit_ratios", ]
+__all__ = ["AggregatedDepot", "Array", "Backlog", "BaseTopology", "Cell", "Circuit", "DepotTopology", "Flow", "Graph", "Lane", "Name", "ProductForm", "ProductTree", "Queue", "RateServer", "Role", "Server", "SharedQueue", "Structure", "Topology", "aggregate", "aggregate_depot", "backlog_polynomials", "failure_rates", "find_topology", "flattened", "flow_equivalent", "lanes", "log_factorials", "mean", "normalised", "product_form", "solve_backlog", "structure", "visit_ratios", ]

@@ -1,7 +1,8 @@
 """Chooses a solver from verdicts alone, and runs it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import attrs
 
@@ -26,11 +27,19 @@ def solve(network: Graph, solver: SolverChoice = None, **options: object) -> Res
     that take them.
     """
     with unchanging(network) as checked:
-        chosen = choose(network, solver, options)
-        result = run(chosen, network)
+        *better, last = shortlist(network, solver, options)
+        result = _first_result(better, network) or run(last, network)
     failed = installed().problems if solver is None else {}
     notes = [*checked.notes, *(f"Plugin {name!r} failed to load: {why}" for name, why in failed.items())]
     return attrs.evolve(result, notes=(*result.notes, *notes)) if notes else result
+
+
+def _first_result(solvers: Sequence[Solver], network: Graph) -> Result | None:
+    for solver in solvers:
+        # A size can be known only roughly in advance, so a solver may still step back.
+        with suppress(NotApplicableError):
+            return run(solver, network)
+    return None
 
 
 def assess(network: Graph) -> dict[str, Verdict]:
@@ -50,10 +59,10 @@ def resolve(solver: str | Solver | type[Solver], options: Mapping[str, object]) 
     return configure(installed().solver(checks.text(solver, "solver")), options)
 
 
-def choose(
+def shortlist(
     network: Graph, solver: SolverChoice, options: Mapping[str, object], *, suggest: bool = True
-) -> Solver:
-    """The solver to run. Raises `NotApplicableError`, with the reasons, if there is none."""
+) -> list[Solver]:
+    """The solvers to try, best first. Raises `NotApplicableError`, with reasons, if none can."""
     if solver is not None:
         named = resolve(solver, options)
         verdict = verdict_of(named, network)
@@ -62,11 +71,11 @@ def choose(
                 f"solver {named.name!r} cannot solve this network: {verdict.reason}."
                 + (_alternative(network, named) if suggest else "")
             )
-        return named
+        return [named]
     verdicts = [(candidate, verdict_of(candidate, network)) for candidate in _candidates(options)]
     able = [(rank(v), candidate) for candidate, v in verdicts if isinstance(v, Can)]
     if able:
-        return min(able, key=lambda entry: entry[0])[1]
+        return [candidate for _, candidate in sorted(able, key=lambda entry: entry[0])]
     reasons = "".join(f"\n  {c.name}: {v.reason}" for c, v in verdicts if isinstance(v, Cannot))
     raise NotApplicableError(f"no solver can solve this network{reasons or ': none is installed'}")
 
@@ -91,7 +100,7 @@ def rank(verdict: Can) -> tuple[int, float]:
 
 def _alternative(network: Graph, declined: Solver) -> str:
     try:
-        other = choose(network, None, {})
+        other = shortlist(network, None, {})[0]
     except NotApplicableError:
         return ""
     return "" if other.name == declined.name else f" Solver {other.name!r} can."

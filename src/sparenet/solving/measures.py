@@ -5,7 +5,7 @@ from operator import mul
 
 import numpy as np
 
-from sparenet.analysis.convolution import Array
+from sparenet.analysis.convolution import Array, mean
 from sparenet.model.checks import FrozenDict
 from sparenet.model.network import Name
 from sparenet.model.stations import MultiServer, RateServer, SynchronizationQueue
@@ -36,14 +36,15 @@ def station_measures(
     checked: Structure,
     name: Name,
     distribution: Array | None,
-    classes: Mapping[str, tuple[float, float]],
+    classes: Mapping[str, tuple[float | None, float]],
     *,
     mean_stock: float | None = None,
     fill_rate: float | None = None,
 ) -> StationMeasures:
     """A station's measures, from each visiting class's mean number and throughput.
 
-    For a station that nobody visits, pass no classes.
+    A class's mean number may be `None` if the distribution is given. For a station that nobody
+    visits, pass no classes.
     """
     station = checked.stations[name]
     if not classes:
@@ -57,19 +58,23 @@ def station_measures(
         busy = min(float(sum(chances[1:])), 1.0)
     shares = {}
     number = throughput = 0.0
-    for job_class, (mean, rate) in classes.items():
-        number += mean
+    counted = True
+    for job_class, (held, rate) in classes.items():
+        counted = counted and held is not None
+        number += held or 0.0
         throughput += rate
         share = busy if len(classes) == 1 else None
         if isinstance(station, MultiServer):
             share = min(rate * station.mean_time(job_class) / station.servers, 1.0)
             busy = min((busy or 0.0) + share, 1.0)
         shares[job_class] = ClassMeasures(
-            mean_number=mean,
+            mean_number=held,
             throughput=rate,
-            sojourn_time=mean / rate if rate else None,
+            sojourn_time=held / rate if rate and held is not None else None,
             utilization=share,
         )
+    if not counted and distribution is not None:
+        number = mean(distribution)
     return StationMeasures(
         mean_number=number,
         throughput=throughput,

@@ -9,7 +9,7 @@ from sparenet.errors import NotApplicableError
 from sparenet.model import checks
 from sparenet.model.network import Graph
 from sparenet.model.validation import unchanging
-from sparenet.solving.dispatch import SolverChoice, choose
+from sparenet.solving.dispatch import SolverChoice, shortlist
 from sparenet.solving.registry import installed
 from sparenet.solving.result import Accuracy
 from sparenet.tables import Row, Table
@@ -72,7 +72,7 @@ def transient(
     with unchanging(network) as checked:
         if not checked.bases:
             raise NotApplicableError("the network has no bases, so it has no availability")
-        chosen = choose(network, solver or next(iter(able), None), options, suggest=False)
+        chosen = shortlist(network, solver or next(iter(able), None), options, suggest=False)[0]
         if not isinstance(chosen, _FollowsTime):
             hint = checks.suggest("", [kind.name for kind in able])
             raise NotApplicableError(f"solver {chosen.name!r} has no transient analysis; {hint}")

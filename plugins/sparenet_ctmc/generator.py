@@ -1,0 +1,68 @@
+"""Builds the sparse generator of a chain."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from sparenet import NotApplicableError
+from sparenet_ctmc import moves
+from sparenet_ctmc.chain import Chain
+from sparenet_ctmc.encoding import Code, Ints, encode, stocked_start
+
+_ROWS_AT_A_TIME = 100_000  # So that Ctrl-C and the progress bar get a turn.
+
+
+@attrs.frozen(eq=False)
+class Generator:
+    """The reachable states, the fully stocked one first, and the rates between them."""
+
+    chain: Chain
+    code: Code
+    states: Ints
+    rates: Any
+    """A CSR array without the diagonal."""
+
+
+def _doubled(array: NDArray[Any]) -> NDArray[Any]:
+    larger = np.empty((2 * len(array), *array.shape[1:]), dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def build(chain: Chain, most_states: int, most_rates: int, report: Callable[[int], None]) -> Generator:
+    code = encode(chain)
+    work = moves.workspace(code)
+    states = np.zeros((2 * moves.FRAMES, code.words), dtype=np.int64)
+    states[0] = stocked_start(chain, code)
+    starts = np.zeros(len(states), dtype=np.int64)
+    targets, rates = np.empty(8 * moves.FRAMES, dtype=np.int32), np.empty(8 * moves.FRAMES)
+    table = np.zeros(0, dtype=np.int32)
+    done, known = 0, 1
+    while done < known:
+        if known + moves.FRAMES > len(states):
+            states, starts = _doubled(states), _doubled(starts)
+        if starts[done] + moves.FRAMES > len(targets):
+            targets, rates = _doubled(targets), _doubled(rates)
+        if len(table) < 2 * len(states):
+            table = np.full(2 * len(states), -1, dtype=np.int32)
+            moves.index_states(table, states, known)
+        done, known = moves.explore(
+            code, work, table, states, starts, targets, rates, done, known, done + _ROWS_AT_A_TIME
+        )
+        if known == moves.TANGLED:
+            raise NotApplicableError(
+                "one event can set off too many moves that take no time; use simulation"
+            )
+        if known > most_states or starts[done] > most_rates:
+            raise NotApplicableError(
+                f"the chain has over {min(known, most_states):,} states, more than fit; use simulation"
+            )
+        report(done)
+    end = starts[known]
+    matrix = csr_array((rates[:end], targets[:end], starts[: known + 1].astype(np.int32)), shape=(known, known))
+    matrix.sum_duplicates()  # SciPy's search for strong components never ends on duplicates.
+    return Generator(chain, code, states[:known], matrix)

@@ -1,0 +1,67 @@
+"""Compiled linear algebra for Markov chains."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparenet.analysis import Array
+from sparenet.solving import compiled
+
+Index = NDArray[np.int32]
+
+
+@compiled
+def eliminate(band: Array, reach: int, high: int, low: int) -> bool:
+    """Remove the states from `high` down to `low` by the Grassmann-Taksar-Heyman method.
+
+    `band[i, reach + j - i]` is the rate from i to j. A state's pivot is the sum of its remaining
+    rates, so nothing is subtracted and even tiny probabilities keep their relative precision.
+    Returns False if a pivot has underflowed.
+    """
+    for k in range(high, low - 1, -1):
+        first = max(0, k - reach)
+        while first < k and band[k, reach + first - k] == 0:
+            first += 1
+        onward = band[k, reach + first - k : reach]
+        leaving = onward.sum()
+        if leaving < 1e-250:
+            return False
+        for i in range(max(0, k - reach), k):
+            share = band[i, reach + k - i] / leaving
+            if share > 0:
+                band[i, reach + k - i] = share
+                row = band[i, reach + first - i : reach + k - i]
+                for j in range(len(row)):
+                    row[j] += share * onward[j]
+    return True
+
+
+@compiled
+def substitute(band: Array, reach: int) -> Array:
+    """The stationary weights, once all states but the first have been eliminated."""
+    weights = np.zeros(len(band))
+    weights[0] = 1.0
+    oldest = 0
+    for k in range(1, len(band)):
+        for i in range(max(0, k - reach), k):
+            weights[k] += weights[i] * band[i, reach + k - i]
+        if weights[k] > 1e30:
+            weights[oldest : k + 1] /= weights[k]
+            while weights[oldest] == 0:
+                oldest += 1
+    return weights
+
+
+@compiled
+def sweep(starts: Index, others: Index, rates: Array, leaving: Array, x: Array, source: float, pinned: int) -> None:
+    """Gauss-Seidel, forward and back, on leaving[i] x[i] = source + sum of rates * x[others].
+
+    x[pinned] is left as it is.
+    """
+    size = len(x)
+    for step in range(2 * size - 1):
+        i = step if step < size else 2 * size - 2 - step
+        if i != pinned:
+            total = source
+            for k in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
+                total += rates[k] * x[np.uint32(others[k])]
+            x[i] = total / leaving[i]

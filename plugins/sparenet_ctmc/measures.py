@@ -1,0 +1,85 @@
+"""The measures of a network, from the probabilities of its chain's states."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sparenet import BaseMeasures, StationMeasures
+from sparenet.analysis import Array, Flow, Name, Structure, visit_ratios
+from sparenet.solving import base_measures, station_measures
+from sparenet_ctmc import moves
+from sparenet_ctmc.encoding import COUNT, SHELF, TOTAL, read
+from sparenet_ctmc.generator import Generator
+
+_STATES_AT_A_TIME = 200_000
+
+
+def measure(
+    generator: Generator, probabilities: Array
+) -> tuple[dict[str, BaseMeasures], dict[Name, StationMeasures]]:
+    chain, code, states = generator.chain, generator.code, generator.states
+    checked, work = chain.structure, moves.workspace(code)
+    parts = [
+        moves.fluxes(code, work, states[i : i + _STATES_AT_A_TIME], probabilities[i : i + _STATES_AT_A_TIME])
+        for i in range(0, len(states), _STATES_AT_A_TIME)
+    ]
+    completions, events = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
+    homeward = {n: float(completions[chain.lane_of[f.origin, n]]) for n, f in checked.classes.items()}
+    throughputs = _throughputs(checked, homeward)
+    place = {name: i for i, name in enumerate(chain.at)}
+
+    def mean(field: int) -> float:
+        return float(probabilities @ read(code, states, field))
+
+    stations, distributions = {}, {}
+    for name, flows in checked.visitors.items():
+        lanes = [chain.lane_of.get((name, flow.job_class)) for flow in flows]
+        classes: dict[str, tuple[float | None, float]] = {}
+        for flow, lane in zip(flows, lanes, strict=True):
+            # Classes that share a lane are not counted apart.
+            number = 0.0 if lane is None else None if lanes.count(lane) > 1 else mean(code.lanes[lane, COUNT])
+            classes[flow.job_class] = number, throughputs[flow][name]
+        distribution, on_shelf, fill_rate = np.ones(1), None, None
+        if name in place:
+            row = code.stations[place[name]]
+            distribution = np.asarray(np.bincount(read(code, states, row[TOTAL]), probabilities), float)
+            if row[SHELF] >= 0:
+                requests = sum(rate for _, rate in classes.values())
+                on_shelf, fill_rate = mean(row[SHELF]), max(0.0, float(1 - events[place[name]] / requests))
+        distributions[name] = distribution
+        stations[name] = station_measures(
+            checked, name, distribution, classes, mean_stock=on_shelf, fill_rate=fill_rate
+        )
+    bases = {
+        name: base_measures(
+            cell.machines, distributions[cell.station], float(events[place[cell.station]] / homeward[name])
+        )
+        for name, cell in checked.bases.items()
+    }
+    return bases, stations
+
+
+def _throughputs(checked: Structure, homeward: dict[str, float]) -> dict[Flow, dict[Name, float]]:
+    """Each flow's rate at each of its stations, by flow balance from the rates at the homes."""
+    rates = {flow: homeward[name] for name, flow in checked.classes.items()}
+    stocks = {stock for stock, _ in checked.loops}
+    found = {}
+    for flow in [*checked.classes.values(), *checked.loops.values()]:
+        found[flow] = {name: rates[flow] * visits for name, visits in visit_ratios(flow.routes).items()}
+        for name in stocks & found[flow].keys() - {flow.origin}:
+            loop = checked.loop(name, flow.job_class)
+            rates[loop] = rates.get(loop, 0.0) + found[flow][name]
+    return found
+
+
+def observer(generator: Generator) -> Callable[[Array], Array]:
+    """Maps a distribution to each base's availability, then each base's running machines."""
+    place = {name: i for i, name in enumerate(generator.chain.at)}
+    whole, running = [], []
+    for cell in generator.chain.structure.bases.values():
+        field = generator.code.stations[place[cell.station], TOTAL]
+        present = read(generator.code, generator.states, field)
+        whole.append(present >= cell.machines)
+        running.append(np.minimum(present, cell.machines))
+    rewards = np.array([*whole, *running], dtype=float)
+    return lambda distribution: np.asarray(rewards @ distribution)

@@ -1,0 +1,106 @@
+"""Counts a chain's states without building it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from sparenet import MultiServer, TypicalServer
+from sparenet.analysis import Name, Role, Server, Structure
+from sparenet_ctmc.chain import Chain, stock_of
+
+HOPELESS = 10**18
+_MOST_STEPS = 100_000
+
+# The jobs still to place, and the totals so far at the stations where lanes affect each other.
+Partial = dict[tuple[int, tuple[int, ...]], int]
+
+
+def at_least(checked: Structure) -> int:
+    """A quick lower bound: the ways to spread each closed class over its own route."""
+    states = 1
+    for name, flow in checked.classes.items():
+        stations = [checked.stations[station] for station in flow.routes]
+        places = sum(
+            station.mean_time(name) > 0
+            if isinstance(station, Server)
+            else not isinstance(station, TypicalServer) or station.wait_probability > 0
+            for station in stations
+        )
+        states *= _spreads(flow.population, min(places, 64))
+        if states > HOPELESS:
+            return HOPELESS
+    return states
+
+
+def _spreads(jobs: int, places: int) -> int:
+    return math.comb(jobs + places - 1, jobs) if places else int(jobs == 0)
+
+
+def count(chain: Chain) -> tuple[int, bool]:
+    """The number of states, and whether the count was finished. If not, it is a lower bound.
+
+    Jobs are placed lane by lane, the closed classes first and then each stock point's items. It is
+    exact unless some placements cannot be reached or several classes queue for several servers.
+    """
+    stocks = list(dict.fromkeys(stock for stock, _ in chain.structure.loops))
+    axes = list(dict.fromkeys([*stocks, *chain.ordered]))
+    partial: Partial = {(0, (0,) * len(axes)): 1}
+    steps = 0
+    for owner, held in _groups(chain, stocks):
+        if isinstance(owner, int):
+            partial = {(owner, totals): ways for (_, totals), ways in partial.items()}
+        else:
+            partial = _release(partial, axes.index(owner[0]), stock_of(chain.structure, owner[0]))
+        linked = [name for name in held if name in axes]
+        for name in linked:
+            steps += sum(left + 1 for left, _ in partial)
+            if steps > _MOST_STEPS or sum(partial.values()) > HOPELESS:
+                return min(sum(partial.values()), HOPELESS), False
+            partial = _place(partial, axes.index(name), ordered=name in chain.ordered)
+        rest: Partial = defaultdict(int)
+        for (left, totals), ways in partial.items():
+            rest[0, totals] += ways * _spreads(left, len(held) - len(linked))
+        partial = rest
+    return max(1, min(sum(partial.values()), HOPELESS) // _orders_in_service(chain)), True
+
+
+def _groups(chain: Chain, stocks: list[Name]) -> Iterator[tuple[int | tuple[Name], list[Name]]]:
+    """Each population or stock point, with the station of each lane that its jobs can be in."""
+    holding = [lane for lane in chain.lanes if lane.role != Role.RETURN]
+    for flow in chain.structure.classes.values():
+        yield flow.population, [lane.station for lane in holding if lane.flow is flow]
+    for stock in stocks:
+        yield (stock,), [lane.station for lane in holding if lane.flow.origin == stock]
+
+
+def _release(partial: Partial, axis: int, stock: int) -> Partial:
+    """With k requests waiting, stock + k items are away. With none, any number up to the stock."""
+    found: Partial = defaultdict(int)
+    for (_, totals), ways in partial.items():
+        waiting, cleared = totals[axis], (*totals[:axis], 0, *totals[axis + 1 :])
+        for away in [stock + waiting] if waiting else range(stock + 1):
+            found[away, cleared] += ways
+    return found
+
+
+def _place(partial: Partial, axis: int, *, ordered: bool) -> Partial:
+    found: Partial = defaultdict(int)
+    for (left, totals), ways in partial.items():
+        orders = ways
+        for jobs in range(left + 1):
+            total = totals[axis] + jobs
+            if ordered and jobs:
+                orders = min(orders * total // jobs, HOPELESS + 1)
+            found[left - jobs, (*totals[:axis], total, *totals[axis + 1 :])] += orders
+    return found
+
+
+def _orders_in_service(chain: Chain) -> int:
+    """Roughly how far the count errs by ordering the jobs that are being served."""
+    excess = 1.0
+    for name in chain.ordered:
+        station, kinds = chain.structure.stations[name], len(chain.at[name])
+        if isinstance(station, MultiServer):
+            servers = min(station.servers, 20)
+            excess *= math.sqrt(kinds**servers / _spreads(servers, kinds))
+    return int(min(excess, HOPELESS))

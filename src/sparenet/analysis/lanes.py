@@ -1,0 +1,89 @@
+"""A network as numbered lanes, for solvers that follow jobs one move at a time.
+
+A lane is one flow at one station. These are the rules of a move, which all such solvers share:
+
+- A job that leaves a lane goes to one of its `routes`.
+- At a `REQUEST` lane it takes an item from stock and leaves, or else waits. Either way a failed
+  item leaves the lane `sends`. That item moves first.
+- An item that arrives at a `RETURN` lane fills the oldest request, or else joins the stock.
+"""
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from itertools import accumulate
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from sparenet.analysis.convolution import Array
+from sparenet.model.network import Name
+from sparenet.model.stations import (
+    MultiServer,
+    RateServer,
+    Server,
+    SynchronizationQueue,
+    TypicalServer,
+)
+from sparenet.model.structure import Flow, Structure
+
+
+class Role(IntEnum):
+    """What a lane does with a job."""
+
+    AMPLE = 0
+    """Serves it at once. So does any station with a server for every job that can be there."""
+    FCFS = 1
+    PS = 2
+    RATES = 3
+    """A load-dependent or typical server."""
+    REQUEST = 4
+    RETURN = 5
+    INSTANT = 6
+
+
+@attrs.frozen(eq=False)
+class Lane:
+    """One flow at one station. `routes` and `sends` refer to lanes by their number."""
+
+    station: Name
+    flow: Flow
+    role: Role
+    routes: Mapping[int, float]
+    sends: int = -1
+
+
+def lanes(checked: Structure) -> Sequence[Lane]:
+    """Every lane of a network. The lanes of a flow stand together, its origin first."""
+    checked.require_bundled_stations()
+    flows = [*checked.classes.values(), *checked.loops.values()]
+    pairs = [(flow, name) for flow in flows for name in flow.routes]
+    number = {pair: i for i, pair in enumerate(pairs)}
+    found = []
+    for flow, name in pairs:
+        role = _role(checked, flow, name)
+        routes = {number[flow, target]: p for target, p in flow.routes[name].items()}
+        sends = number[checked.loop(name, flow.job_class), name] if role is Role.REQUEST else -1
+        found.append(Lane(name, flow, role, routes, sends))
+    return found
+
+
+def _role(checked: Structure, flow: Flow, name: Name) -> Role:
+    station = checked.stations[name]
+    if isinstance(station, SynchronizationQueue):
+        return Role.RETURN if name == flow.origin else Role.REQUEST
+    if isinstance(station, RateServer):
+        never = isinstance(station, TypicalServer) and station.wait_probability == 0
+        return Role.INSTANT if never else Role.RATES
+    assert isinstance(station, Server)
+    if station.mean_time(flow.job_class) == 0:
+        return Role.INSTANT
+    if isinstance(station, MultiServer) and station.servers < checked.capacity[name]:
+        return Role.PS if station.discipline == "ps" else Role.FCFS
+    return Role.AMPLE
+
+
+def flattened(rows: Sequence[Sequence[float]]) -> tuple[NDArray[np.int64], Array]:
+    """Ragged rows for compiled code: row i is `values[starts[i]:starts[i + 1]]`."""
+    starts = np.array([0, *accumulate(map(len, rows))], dtype=np.int64)
+    return starts, np.array([value for row in rows for value in row], dtype=float)
