@@ -13,6 +13,7 @@ from sparenet_ctmc import size
 from sparenet_ctmc.chain import Backlog, Chain, plan
 
 if TYPE_CHECKING:
+    from sparenet.solving.markov import Stationary
     from sparenet_ctmc.generator import Generator
 
 __all__ = ["Ctmc"]
@@ -55,11 +56,11 @@ class Ctmc(Solver):
         return Can("exact" if chain.exact else "approximate", seconds, f"about {states:,} states")
 
     def solve(self, network: Graph) -> Result:
-        from sparenet_ctmc import measures, stationary
+        from sparenet_ctmc import measures
 
         with progress("Solving the chain") as report:
             generator = self._build(*self._plan(network), report)
-            solution = stationary.solve(generator.rates, self.max_iterations, _memory(), _creeping(report))
+            solution = self._stationary(generator, _creeping(report))
             bases, stations = measures.measure(generator, solution.probabilities)
         exact = generator.chain.exact
         notes = [] if exact else [_UNORDERED]
@@ -79,7 +80,7 @@ class Ctmc(Solver):
 
     def transient(self, network: Graph, times: Sequence[float]) -> Transient:
         """The bases at each of `times`, from a fully stocked start."""
-        from sparenet_ctmc import measures, stationary, transient
+        from sparenet_ctmc import measures, transient
 
         with progress("Following the chain") as report:
             generator = self._build(*self._plan(network, stationary=False), lambda _: None)
@@ -87,7 +88,7 @@ class Ctmc(Solver):
                 generator.rates,
                 measures.observer(generator),
                 times,
-                lambda: stationary.solve(generator.rates, self.max_iterations, _memory(), lambda: None).probabilities,
+                lambda: self._stationary(generator, lambda: None).probabilities,
                 report,
             )
         names, exact = list(generator.chain.structure.bases), generator.chain.exact
@@ -124,6 +125,11 @@ class Ctmc(Solver):
                 "this machine's memory; use simulation"
             )
         return chain, states
+
+    def _stationary(self, generator: "Generator", tick: Callable[[], None]) -> "Stationary":
+        from sparenet.solving.markov import stationary
+
+        return stationary(generator.rates, max_iterations=self.max_iterations, memory=_memory(), tick=tick)
 
     def _too_large(self, amount: str, more: str) -> NotApplicableError:
         return NotApplicableError(

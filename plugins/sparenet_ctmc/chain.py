@@ -17,7 +17,7 @@ from sparenet.analysis import (
     lanes,
     product_form,
     structure,
-    visit_ratios,
+    bypass,
 )
 
 Backlog = Literal["fcfs", "ordered", "unordered"]
@@ -45,7 +45,8 @@ class Chain:
 def plan(network: Graph, backlog: Backlog, *, stationary: bool = True) -> Chain:
     checked = structure(network)
     every = lanes(checked)
-    bypassed = {i: _bypass(every, i) for i, lane in enumerate(every) if lane.role != Role.INSTANT}
+    instant = {i for i, lane in enumerate(every) if lane.role == Role.INSTANT}
+    bypassed = bypass({i: lane.routes for i, lane in enumerate(every)}, instant)
     block = {i: i for i in bypassed} if backlog == "ordered" else _alike(checked, every, bypassed)
     number = {first: n for n, first in enumerate(sorted(set(block.values())))}
     kept = [
@@ -78,20 +79,6 @@ def _by_station(held: Sequence[Lane]) -> dict[Name, list[int]]:
 def _time(checked: Structure, lane: Lane) -> float:
     station = checked.stations[lane.station]
     return station.mean_time(lane.flow.job_class) if isinstance(station, Server) else 0.0
-
-
-def _bypass(every: Sequence[Lane], start: int) -> Mapping[int, float]:
-    """Where a job that leaves `start` comes to rest, past any lanes that take no time."""
-    if all(every[i].role != Role.INSTANT for i in every[start].routes):
-        return every[start].routes
-    routes: dict[Name, Mapping[Name, float]] = {-1: dict(every[start].routes.items())}
-    order = list(every[start].routes)
-    for i in order:
-        passing = every[i].role == Role.INSTANT
-        routes[i] = dict(every[i].routes.items()) if passing else {-1: 1.0}
-        order += [j for j in every[i].routes if passing and j not in order]
-    visits = visit_ratios(routes)
-    return {i: visits[i] for i in order if every[i].role != Role.INSTANT}
 
 
 def _gathered(routes: Mapping[int, float], block: Mapping[int, int]) -> dict[int, float]:

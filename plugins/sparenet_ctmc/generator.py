@@ -64,5 +64,5 @@ def build(chain: Chain, most_states: int, most_rates: int, report: Callable[[int
         report(done)
     end = starts[known]
     matrix = csr_array((rates[:end], targets[:end], starts[: known + 1].astype(np.int32)), shape=(known, known))
-    matrix.sum_duplicates()  # SciPy's search for strong components never ends on duplicates.
+    matrix.sum_duplicates()
     return Generator(chain, code, states[:known], matrix)

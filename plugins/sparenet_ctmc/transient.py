@@ -10,7 +10,7 @@ from scipy.sparse import diags_array
 
 from sparenet import NotApplicableError, SolverError
 from sparenet.analysis import Array, normalised
-from sparenet_ctmc.stationary import Band
+from sparenet.solving.markov import elimination_work
 
 _CHEAP_WORK = 2e9
 _MOST_WORK = 2e11
@@ -35,7 +35,7 @@ def evolve(
     pace = 1.02 * float(leaving.max()) or 1.0
     steps, step_work = _last_step(pace * max(times)), generator.nnz + 10 * len(start) + 30_000
     long = steps * step_work > _CHEAP_WORK
-    if long and Band(rates).work <= _MOST_IMPLICIT_WORK:
+    if long and elimination_work(rates) <= _MOST_IMPLICIT_WORK:
         return _implicit(generator, start, observe, times, report), "implicit integration"
     limit = stationary() if long else None
     seen, now = [observe(start)], start

@@ -29,6 +29,7 @@ class Mda(Solver):
     """Multi-class marginal distribution analysis of any product-form network."""
 
     name = "mda"
+    aggregated = True
     max_lattice: int = attrs.field(
         default=20_000_000,
         validator=attrs.validators.gt(0),

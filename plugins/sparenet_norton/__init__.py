@@ -1,13 +1,17 @@
 """The `norton` solver: aggregation of the depot, and convolution over its backlog."""
 
+from collections.abc import Iterator
+
 import attrs
-import numpy as np
 
 from sparenet import Can, Result, Solver, Verdict, find_topology, hookimpl
-from sparenet.analysis import Graph, ProductForm, failure_rates, mean, product_form, solve_backlog
-from sparenet.solving import Occupancy, assemble
+from sparenet.analysis import Graph, ProductForm, loads, product_form
+from sparenet.solving import around_depot, assemble
 
 __all__ = ["Norton"]
+
+_HEAVY_DEPOT = 0.7
+_HEAVY_BASE = 0.7
 
 
 @attrs.frozen
@@ -15,6 +19,7 @@ class Norton(Solver):
     """Norton aggregation and convolution: any fleet size, the usual choice."""
 
     name = "norton"
+    aggregated = True
 
     def assess(self, network: Graph) -> Verdict:
         find_topology(network)
@@ -25,16 +30,26 @@ class Norton(Solver):
 
     def solve(self, network: Graph) -> Result:
         form = product_form(network)
-        instant = {s.station: (np.ones(1), s.demands) for s in form.shared if not s.demands.any()}
-        if form.depot is None:
-            at_home = [np.append(np.zeros(c.population), 1.0) for c in form.circuits]
-            occupancy = Occupancy(at_home, failure_rates(form, at_home), instant)
-            return assemble(self.name, form, occupancy, {})
-        backlog = solve_backlog(form)
-        waiting = backlog.total, np.array([mean(own) for own in backlog.per_base])
-        shared = {**instant, form.depot.station: waiting}
-        occupancy = Occupancy(backlog.at_home, backlog.failure_rates, shared, backlog.depot)
-        return assemble(self.name, form, occupancy, {"largest_backlog": len(backlog.total) - 1})
+        occupancy = around_depot(form)
+        backlog = occupancy.shared[form.depot.station][0] if form.depot else [1]
+        diagnostics = {"largest_backlog": len(backlog) - 1}
+        return assemble(self.name, form, occupancy, diagnostics, list(_warnings(form)))
+
+
+def _warnings(form: ProductForm) -> Iterator[str]:
+    """Points to a better solver where the aggregation is known to err."""
+    if not (form.caveats and form.depot and form.depot.spares):
+        return
+    load = loads(form.structure)
+    depot = max(form.depot.shop, key=load.__getitem__)
+    users = (own for c, own in zip(form.circuits, form.own, strict=True) if form.depot.station in c.visits)
+    shop = max((name for own in users for name in own[1:]), key=load.__getitem__, default=None)
+    if shop is not None and load[depot] >= _HEAVY_DEPOT and load[shop] >= _HEAVY_BASE:
+        yield (
+            f"Both {depot!r} (load {load[depot]:.2f}) and {shop!r} (load {load[shop]:.2f}) are heavily "
+            "loaded. That is where this approximation errs most, by up to about 0.03 in "
+            "availability. Check with the refined solver, or with simulation."
+        )
 
 
 @hookimpl

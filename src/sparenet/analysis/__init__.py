@@ -5,19 +5,19 @@ from sparenet.analysis.backlog import (
     Backlog,
     aggregate_depot,
     backlog_polynomials,
-    failure_rates,
     solve_backlog,
 )
 from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
-from sparenet.analysis.depot import AggregatedDepot
+from sparenet.analysis.depot import AggregatedDepot, thinned
 from sparenet.analysis.lanes import Lane, Role, flattened, lanes
+from sparenet.analysis.loads import loads, work_per_failure
 from sparenet.analysis.product_form import ProductForm, SharedQueue, product_form
-from sparenet.analysis.queues import Queue, log_factorials
+from sparenet.analysis.queues import Queue, log_factorials, queue_of, time_at
 from sparenet.analysis.topology import BaseTopology, Circuit, DepotTopology, Topology, find_topology
-from sparenet.analysis.visits import visit_ratios
+from sparenet.analysis.visits import bypass, visit_ratios
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import RateServer, Server
 from sparenet.model.structure import Cell, Flow, Structure
 from sparenet.model.validation import structure
 
-__all__ = ["AggregatedDepot", "Array", "Backlog", "BaseTopology", "Cell", "Circuit", "DepotTopology", "Flow", "Graph", "Lane", "Name", "ProductForm", "ProductTree", "Queue", "RateServer", "Role", "Server", "SharedQueue", "Structure", "Topology", "aggregate", "aggregate_depot", "backlog_polynomials", "failure_rates", "find_topology", "flattened", "flow_equivalent", "lanes", "log_factorials", "mean", "normalised", "product_form", "solve_backlog", "structure", "visit_ratios", ]
+__all__ = ["AggregatedDepot", "Array", "Backlog", "BaseTopology", "Cell", "Circuit", "DepotTopology", "Flow", "Graph", "Lane", "Name", "ProductForm", "ProductTree", "Queue", "RateServer", "Role", "Server", "SharedQueue", "Structure", "Topology", "aggregate", "aggregate_depot", "backlog_polynomials", "bypass", "find_topology", "flattened", "flow_equivalent", "lanes", "loads", "log_factorials", "mean", "normalised", "product_form", "queue_of", "solve_backlog", "structure", "thinned", "time_at", "visit_ratios", "work_per_failure", ]

@@ -81,29 +81,31 @@ class AggregatedDepot:
         rates = tuple(self.repair_rates[self.spares :].tolist())
         return Queue(rates=rates, wait_probability=self.wait_probability)
 
-    def loop_distributions(self, backlog: Array) -> Mapping[Name, Array]:
-        """The distribution at each station of the loop, given that of the waiting requests."""
-        in_repair = np.zeros(len(self._weights))
-        in_repair[self.spares : self.spares + len(backlog)] = backlog
-        in_repair[: self.spares + 1] = backlog[0] * self.in_repair_when_stocked
+    def in_repair(self, backlog: Array) -> Array:
+        """The distribution of the number of items in the loop, from that of waiting requests."""
+        return np.concatenate([backlog[0] * self.in_repair_when_stocked, backlog[1:]])
+
+    def loop_distributions(self, in_repair: Array) -> Mapping[Name, Array]:
+        """The distribution at each station of the loop, from that of the items in all of it."""
+        in_repair = np.pad(in_repair, (0, len(self._weights) - len(in_repair)))
         (parts,) = self._tree.split([in_repair])
         names = self.loop.stations
         found = {names[i]: part for i, part in zip(np.flatnonzero(~self._pooled), parts, strict=False)}
         pool = self._work[self._pooled].sum()
         for i in np.flatnonzero(self._pooled):
-            found[names[i]] = _thinned(parts[-1], self._work[i] / pool if pool else 0.0)
+            found[names[i]] = thinned(parts[-1], self._work[i] / pool if pool else 0.0)
         return found
 
 
-def _thinned(distribution: Array, share: float) -> Array:
-    """The distribution of how many are kept, if each is kept with probability `share`."""
+def thinned(distribution: Array, share: float, most: float = math.inf) -> Array:
+    """The chance that 0, 1... up to `most` are kept, if each is with probability `share`."""
     if share in (0, 1):
         return distribution if share else np.ones(1)
     support = np.flatnonzero(distribution > 1e-30)
     n = np.arange(support[0], support[-1] + 1)
     centre = share * n[-1]
     # Bernstein's inequality puts under 1e-20 of the probability beyond this.
-    j = np.arange(min(n[-1], int(centre + 10 * math.sqrt(centre) + 32)) + 1)[:, None]
+    j = np.arange(int(min(n[-1], most, centre + 10 * math.sqrt(centre) + 32)) + 1)[:, None]
     factorials = log_factorials(int(n[-1]))
     kept = np.zeros(len(j))
     for block in np.array_split(n, 1 + len(n) * len(j) // 1_000_000):

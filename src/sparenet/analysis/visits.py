@@ -1,10 +1,12 @@
 """How often a job visits each station."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable, Mapping
+from typing import Any, TypeVar
 
 from sparenet.model.network import Name
 from sparenet.model.structure import Routes
 
+K = TypeVar("K", bound=Hashable)
 _BACK, _HELD = object(), object()
 
 
@@ -36,6 +38,21 @@ def visit_ratios(routes: Routes) -> dict[Name, float]:
     for name, inflow in zip(others, reversed(inflows), strict=True):
         visits[name] = sum([visits[source] * share for source, share in inflow])
     return visits
+
+
+def bypass(routes: Mapping[K, Mapping[K, float]], instant: Collection[K]) -> dict[K, Mapping[K, float]]:
+    """The routes without the `instant` stations: from each other one to where a job next stays."""
+    found = {name: row for name, row in routes.items() if name not in instant}
+    for start, row in found.items():
+        if any(target in instant for target in row):
+            passage: dict[Any, Any] = {_BACK: row}
+            order = list(row)
+            for name in order:
+                passage[name] = routes[name] if name in instant else {_BACK: 1.0}
+                order += [target for target in passage[name] if target is not _BACK and target not in order]
+            visits = visit_ratios(passage)
+            found[start] = {name: visits[name] for name in order if name not in instant}
+    return found
 
 
 def instant_return(routes: Routes, passes: Callable[[Name], float]) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from sparenet.analysis.backlog import failure_rates, solve_backlog
 from sparenet.analysis.convolution import Array, mean
 from sparenet.analysis.depot import AggregatedDepot
 from sparenet.analysis.product_form import ProductForm
@@ -20,6 +21,19 @@ from sparenet.solving.result import BaseMeasures, Result, StationMeasures
 
 
 @attrs.frozen(eq=False)
+class Correction:
+    """What a solver knows better than the product form does."""
+
+    own: Sequence[Sequence[Array]]
+    """For each circuit, the distribution at each of its own stations."""
+    stocked: Sequence[Array]
+    """For each circuit, the chance of each count at its home while the depot has stock."""
+    in_repair: Array
+    """The distribution of the number of items in the depot's repair loop."""
+    depot_fill_rate: float
+
+
+@attrs.frozen(eq=False)
 class Occupancy:
     """Where the jobs of a `ProductForm` are. Sequences follow the order of its circuits."""
 
@@ -30,6 +44,18 @@ class Occupancy:
     shared: Mapping[Name, tuple[Array, Array]]
     """At each shared station, the distribution of the total and each circuit's mean number."""
     depot: AggregatedDepot | None = None
+    correction: Correction | None = None
+
+
+def around_depot(form: ProductForm) -> Occupancy:
+    """The occupancy of bases around at most one depot, by convolution over its backlog."""
+    shared = {s.station: (np.ones(1), np.zeros(len(form.circuits))) for s in form.shared}
+    if form.depot is None:
+        at_home = [np.append(np.zeros(circuit.population), 1.0) for circuit in form.circuits]
+        return Occupancy(at_home, failure_rates(form, at_home), shared)
+    backlog = solve_backlog(form)
+    shared[form.depot.station] = backlog.total, np.array([mean(own) for own in backlog.per_base])
+    return Occupancy(backlog.at_home, backlog.failure_rates, shared, backlog.depot)
 
 
 def assemble(
@@ -41,11 +67,12 @@ def assemble(
 ) -> Result:
     """The full `Result` for a solved product form."""
     assembly = _Assembly(form, occupancy)
-    for i, parts in enumerate(form.own_network.split(occupancy.at_home)):
+    known = occupancy.correction
+    for i, parts in enumerate(known.own if known else form.own_network.split(occupancy.at_home)):
         assembly.add_circuit(i, parts)
     for name in occupancy.shared:
         assembly.add_shared(name)
-    if occupancy.depot is not None:
+    if occupancy.depot is not None and known is None:
         diagnostics = {**diagnostics, "wait_probability": occupancy.depot.wait_probability}
     checked = form.structure
     stations = {
@@ -116,7 +143,9 @@ class _Assembly:
         if local is None or stocked is None or (self.bounce != 0 and best != local):
             return None
         chance = from_shelf + local * float(at_cell[needed])
-        if stocked > local:
+        if self.occupancy.correction and best is not None:
+            chance += (best - local) * float(self.occupancy.correction.stocked[i][needed])
+        elif stocked > local:
             nobody_waits = float(self.occupancy.shared[self.hub][0][0])
             chance += (stocked - local) * nobody_waits * float(self._cells_when_nobody_waits[i][needed])
         return chance
@@ -168,23 +197,26 @@ class _Assembly:
             self.stations[name] = station_measures(self.checked, name, distribution, classes)
             return
         requests = sum(rate for _, rate in classes.values())
-        nobody_waits, fill_rate = float(distribution[0]), None
-        if self.bounce is not None:
-            passing = float(depot.in_repair_when_stocked[:-1].sum()) + depot.wait_probability * self.bounce
-            fill_rate = nobody_waits * depot.demand * passing / requests
-        on_shelf = nobody_waits * mean(depot.in_repair_when_stocked[::-1])
+        known, fill_rate = self.occupancy.correction, None
+        in_repair = known.in_repair if known else depot.in_repair(distribution)
+        if known:
+            fill_rate = known.depot_fill_rate if self.bounce == 0 else None
+        elif self.bounce is not None:
+            passing = in_repair[: depot.spares].sum() + in_repair[depot.spares] * self.bounce
+            fill_rate = float(passing) * depot.demand / requests
+        on_shelf = mean(in_repair[depot.spares :: -1])
         self.stations[name] = station_measures(
             self.checked, name, distribution, classes, mean_stock=on_shelf, fill_rate=fill_rate
         )
-        self._add_loop(depot, distribution, requests)
+        self._add_loop(depot, in_repair, requests)
 
-    def _add_loop(self, depot: AggregatedDepot, backlog: Array, requests: float) -> None:
+    def _add_loop(self, depot: AggregatedDepot, in_repair: Array, requests: float) -> None:
         loop = depot.loop
         rates = {
             flow: (requests * share, visits)
             for flow, share, visits in zip(loop.flows, depot.shares.tolist(), loop.visits, strict=True)
         }
-        for name, distribution in depot.loop_distributions(backlog).items():
+        for name, distribution in depot.loop_distributions(in_repair).items():
             station = self.checked.stations[name]
             flows = {f.job_class: rates[f][0] * rates[f][1][name] for f in self.checked.visitors[name]}
             work = {key: rate * time_at(station, key) for key, rate in flows.items()}

@@ -40,6 +40,9 @@ class Solver(ABC):
     name: ClassVar[str]
     automatic: ClassVar[bool] = True
     """Whether `solve` may choose this solver when the user names none."""
+    aggregated: ClassVar[bool] = False
+    """Whether its answers are those of the aggregated product form. If so, `optimize` works them
+    out itself for each plan, which is far quicker than solving."""
 
     @abstractmethod
     def assess(self, network: Graph) -> Verdict:

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
-from sparenet import SolverError
-from sparenet.analysis import Array
-from sparenet_ctmc import kernels
+from sparenet.analysis.convolution import Array
+from sparenet.errors import SolverError
+from sparenet.solving.markov import kernels
 
 _CHEAP_WORK = 1.5e9
 _MOST_WORK = 5e11
@@ -27,23 +27,38 @@ _WORTH_ORDERING = 400_000
 
 @attrs.frozen(eq=False)
 class Stationary:
+    """A stationary distribution, with its `residual` and how it was found."""
+
     probabilities: Array
     diagnostics: dict[str, Any]
 
 
-def solve(rates: Any, max_iterations: int, memory: float, tick: Callable[[], None]) -> Stationary:
+def stationary(
+    rates: Any,
+    *,
+    guess: Array | None = None,
+    max_iterations: int = 20_000,
+    memory: float = 2e9,
+    tick: Callable[[], None] = lambda: None,
+) -> Stationary:
+    """Solve the chain whose rate from i to j is `rates[i, j]`, a CSR array with no diagonal.
+
+    Elimination may use `memory` bytes, and `tick` is called as work goes on. Raises `SolverError`
+    unless the answer is right to 1e-7 in all, and as a rule it is right to 1e-10.
+    """
+    rates.sum_duplicates()  # SciPy's search for strong components never ends on duplicates.
     recurrent = _recurrent(rates)
     closed = rates if recurrent.all() else rates[recurrent][:, recurrent]
     size = closed.shape[0]
-    band = Band(closed) if size <= _WORTH_ORDERING else None
+    band = _Band(closed) if size <= _WORTH_ORDERING else None
     found = band.solve(tick) if band and band.work <= _CHEAP_WORK else None
     facts: dict[str, Any] = {"method": "elimination"}
     if found is None:
         iteration = _Iteration(closed, max_iterations, tick)
-        found, bound = iteration.solve()
+        found, bound = iteration.solve(None if guess is None else guess[recurrent])
         facts = {"method": "iteration", "iterations": iteration.steps, "error_bound": bound}
         if not bound <= _ACCEPTED:
-            band = band or Band(closed)
+            band = band or _Band(closed)
             found = band.solve(tick) if band.work <= _MOST_WORK and band.bytes <= memory else None
             facts = {"method": "elimination"}
         if found is None:
@@ -73,7 +88,12 @@ def _recurrent(rates: Any) -> Any:
     return labels == closed[0]
 
 
-class Band:
+def elimination_work(rates: Any) -> float:
+    """Roughly how many operations a direct factorisation of the chain would take."""
+    return _Band(rates).work
+
+
+class _Band:
     """The states renumbered to keep all rates near the diagonal."""
 
     def __init__(self, rates: Any) -> None:
@@ -140,8 +160,8 @@ class _Iteration:
         residual: Array = np.abs(self._in @ x - self._leaving * x)
         return residual
 
-    def solve(self) -> tuple[Array, float]:
-        x = self._smoothed(1 / self._leaving, 10)
+    def solve(self, guess: Array | None) -> tuple[Array, float]:
+        x = self._smoothed(1 / self._leaving, 10) if guess is None else self._smoothed(guess, 2)
         error, steady, times, bound = np.inf, False, None, np.inf
         while self.steps < self._most:
             gap = self._swept(self._in, x) - x

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis import Array
-from sparenet.solving import compiled
+from sparenet.analysis.convolution import Array
+from sparenet.solving.compiling import compiled
 
 Index = NDArray[np.int32]
 

@@ -1,0 +1,127 @@
+"""What the infinite-source models share: steady demand, and the items that it keeps away."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import attrs
+import numpy as np
+
+from sparenet import (
+    BaseMeasures,
+    NotApplicableError,
+    StationMeasures,
+    Topology,
+    find_topology,
+)
+from sparenet.analysis import (
+    Array,
+    BaseTopology,
+    Graph,
+    Name,
+    RateServer,
+    Structure,
+    log_factorials,
+    mean,
+    structure,
+    work_per_failure,
+)
+
+MOST_TERMS = 5_000_000
+
+
+@attrs.frozen(eq=False)
+class Demand:
+    """The fleet under Poisson failures at the rate of all its machines."""
+
+    structure: Structure
+    topology: Topology
+    failures: Mapping[str, float]
+    at_base: Mapping[str, Mapping[Name, float]]
+    """The work per unit of time that each base sends to each of its own stations."""
+    at_depot: Mapping[Name, float]
+
+    def requests(self, base: BaseTopology) -> float:
+        return self.failures[base.name] * base.depot_visits
+
+
+def steady_demand(network: Graph) -> Demand:
+    checked, found = structure(network), find_topology(network)
+    if found.depot is not None and not found.depot.loops:
+        raise NotApplicableError(f"the bases share {found.depot.station!r}, which is not a stock point")
+    failures, at_base = {}, {}
+    at_depot: dict[Name, float] = {}
+    for name, work in work_per_failure(checked).items():
+        base = found.bases[name]
+        failures[name] = base.machines / work[base.cell]
+        own = at_base[name] = dict[Name, float]()
+        for station, time in work.items():
+            if isinstance(checked.stations[station], RateServer):
+                raise NotApplicableError(f"station {station!r} has no repair time of its own")
+            if station != base.cell:
+                where = own if station in base.circuit.routes else at_depot
+                where[station] = where.get(station, 0.0) + failures[name] * time
+    if sum(at_depot.values()) > MOST_TERMS / 2:
+        raise NotApplicableError(f"the depot would hold over {MOST_TERMS // 2:,} items")
+    return Demand(checked, found, failures, at_base, at_depot)
+
+
+def poisson(average: float, most: int | None = None) -> Array:
+    """The probabilities up to `most`, or as far as they matter."""
+    if not average:
+        return np.ones(1)
+    last = int(average + 12 * math.sqrt(average) + 40) if most is None else most
+    return np.exp(np.arange(last + 1) * math.log(average) - average - log_factorials(last))
+
+
+def negative_binomial(average: float, excess: float, most: int) -> Array:
+    """The probabilities up to `most`, for a variance of `average + excess`."""
+    if excess <= 1e-12 * average:
+        return poisson(average, most)
+    odds, n = excess / average, np.arange(most)
+    steps = np.log((average + n * odds) / ((1 + odds) * (n + 1)))
+    return np.exp(np.concatenate([[0.0], np.cumsum(steps)]) - average * math.log1p(odds) / odds)
+
+
+@attrs.frozen(eq=False)
+class Pipeline:
+    """The items that a base is waiting for: their mean, and their probabilities up to its spares."""
+
+    average: float
+    chances: Array
+
+
+PipelineModel = Callable[[BaseTopology, Array, float], Pipeline]
+"""Takes a base, the distribution of the depot's backlog, and the base's share of the requests."""
+
+
+def measures(
+    demand: Demand, in_repair: Array, model: PipelineModel
+) -> tuple[dict[str, BaseMeasures], dict[Name, StationMeasures]]:
+    depot = demand.topology.depot
+    spares = depot.spares if depot else 0
+    in_repair = np.pad(in_repair, (0, max(0, spares + 1 - len(in_repair))))
+    backlog = np.concatenate([[in_repair[: spares + 1].sum()], in_repair[spares + 1 :]])
+    requests = sum(map(demand.requests, demand.topology.bases.values()))
+    bases = {}
+    for name, base in demand.topology.bases.items():
+        pipeline = model(base, backlog, demand.requests(base) / (requests or 1))
+        chances = pipeline.chances[: base.spares + 1]
+        on_shelf = float(chances @ (base.spares - np.arange(len(chances))))
+        short = min(max(pipeline.average - base.spares + on_shelf, 0.0), float(base.machines))
+        bases[name] = BaseMeasures(
+            availability=min(float(chances.sum()), 1.0),
+            operating=base.machines - short,
+            backorders=short,
+            fill_rate=min(float(chances[: base.spares].sum()), 1.0),
+            machines=base.machines,
+        )
+    stations = dict.fromkeys(demand.structure.stations, StationMeasures())
+    if depot is not None:
+        stations[depot.station] = StationMeasures(
+            mean_number=mean(backlog),
+            throughput=requests,
+            sojourn_time=mean(backlog) / requests,
+            mean_stock=mean(in_repair[spares::-1]),
+            fill_rate=min(float(in_repair[:spares].sum()), 1.0),
+        )
+    return bases, stations

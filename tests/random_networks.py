@@ -1,0 +1,129 @@
+"""Seeded random networks, small enough for an exact chain."""
+
+import numpy as np
+
+import sparenet as sn
+from tests.fleets import compose
+
+
+def _job_shop(rng, demand, load):
+    """Three centres with rework, the busiest of them at the given load."""
+    rework = rng.uniform(0, 0.3)
+    loads = rng.permutation([1, *rng.uniform(0.3, 1, 2)]) * load
+    centres = []
+    for name, visits, share in zip("abc", (1, 1 / (1 - rework), 1 / (1 - rework)), loads, strict=True):
+        repairers = int(rng.integers(1, 3))
+        routes = {"b": rework, "done": 1 - rework} if name == "c" else None
+        rate = demand * visits / share / repairers
+        centres.append(sn.WorkCentre(name, repairers=repairers, repair_rate=rate, routes=routes))
+    return sn.JobShop(centres)
+
+
+def _plain_shop(rng, demand, load):
+    repairers = int(rng.integers(1, 4))
+    return {"repairers": repairers, "repair_rate": demand / load / repairers}
+
+
+def sites(
+    seed,
+    bases=(1, 3),
+    machines=(2, 4),
+    spares=(0, 2),
+    depot_spares=(1, 8),
+    load=(0.3, 1.2),
+    job_shop=False,
+    transport=0.5,
+    legs=0.0,
+    costs=False,
+):
+    """A depot and its bases. Pairs are inclusive ranges; `transport` and `legs` are chances."""
+    rng = np.random.default_rng(seed)
+
+    def whole(limits):
+        return int(rng.integers(limits[0], limits[1] + 1))
+
+    def price():
+        return round(rng.uniform(1, 3), 1) if costs else None
+
+    listed, demand = [], 0.0
+    for i in range(whole(bases)):
+        count, rate, local = whole(machines), rng.uniform(0.5, 2), rng.uniform(0.1, 0.8)
+        demand += count * rate * (1 - local)
+        listed.append(
+            sn.Base(
+                f"base{i}",
+                machines=count,
+                spares=whole(spares),
+                failure_rate=rate,
+                local_repair_probability=local,
+                transport_rate=rng.uniform(3, 20) if rng.random() < transport else None,
+                return_rate=rng.uniform(3, 20) if rng.random() < legs else None,
+                spare_cost=price(),
+                **_plain_shop(rng, count * rate * local, rng.uniform(*load)),
+            )
+        )
+    busy = rng.uniform(*load)
+    shop = {"shop": _job_shop(rng, demand, busy)} if job_shop else _plain_shop(rng, demand, busy)
+    return sn.Depot(spares=whole(depot_spares), spare_cost=price(), **shop), listed
+
+
+def fleet(seed, **ranges):
+    return sn.two_echelon(*sites(seed, **ranges))
+
+
+def _server(rng, classes, product_form, instant=True):
+    def rate():
+        return rng.uniform(1, 6)
+
+    def by_class():
+        return {name: rate() for name in classes}
+
+    servers = int(rng.integers(1, 3))
+    match int(rng.integers(6 + instant)):
+        case 0:
+            return sn.AmpleServer(rate=by_class())
+        case 1:
+            return sn.MultiServer(servers=servers, rate=by_class(), discipline="ps")
+        case 2:
+            return sn.LoadDependentServer(rates=rng.uniform(1, 6, 3))
+        case 3:
+            return sn.TypicalServer(rates=rng.uniform(1, 6, 2), wait_probability=rng.uniform(0.5, 1))
+        case 6:
+            return sn.AmpleServer(time=0)
+    return sn.MultiServer(servers=servers, rate=rate() if product_form else by_class())
+
+
+def _tour(rng, job_class, origin, others):
+    """A round of the stations, with a random short cut from each."""
+    order = [origin, *map(str, rng.permutation(others))]
+    routes = []
+    for i, source in enumerate(order):
+        share = rng.uniform(0.05, 0.3) if rng.random() < 0.6 else 0
+        routes.append((job_class, source, order[(i + 1) % len(order)], 1 - share))
+        routes.append((job_class, source, order[rng.integers(len(order))], share))
+    return routes
+
+
+def graph(seed, product_form=True, stocks=0):
+    """Any routing over stations of every type, with a chain of `stocks` stock points."""
+    rng = np.random.default_rng(seed)
+    closed = [f"class{i}" for i in range(rng.integers(1, 3 if stocks else 4))]
+    items = [f"items{i}" for i in range(stocks)]
+    shared = [f"shared{i}" for i in range(rng.integers(0, 2) if stocks else rng.integers(1, 4))]
+    stations = {name: _server(rng, closed + items, product_form) for name in shared}
+    classes, routes = {}, []
+    for name in closed:
+        home, own = f"{name} home", f"{name} own"
+        stations[home] = sn.MultiServer(servers=int(rng.integers(1, 3)), rate=rng.uniform(0.5, 2))
+        stations[own] = _server(rng, [name], product_form)
+        classes[name] = int(rng.integers(1, 4 if len(closed) < 3 and not stocks else 3)), home
+        visited = [station for station in shared if rng.random() < 0.8]
+        routes += _tour(rng, name, home, [own, *visited, *["stock0"] * bool(stocks)])
+    for level, name in enumerate(items):
+        stock, shop = f"stock{level}", f"shop{level}"
+        stations[stock] = sn.SynchronizationQueue(stock=int(rng.integers(0, 3)), sends=name)
+        stations[shop] = _server(rng, [name], product_form, instant=False)
+        deeper = [f"stock{level + 1}"] if level + 1 < stocks else []
+        visited = [station for station in shared if not product_form and rng.random() < 0.3]
+        routes += _tour(rng, name, stock, [shop, *deeper, *visited])
+    return compose(stations, classes, routes)
