@@ -15,7 +15,9 @@ EXAMPLES = ROOT / "examples"
 
 def _published(name):
     with (DATA / name).open() as file:
-        return [{k: float(v) if v else None for k, v in row.items()} for row in csv.DictReader(file)]
+        return [
+            {k: float(v) if v else None for k, v in row.items()} for row in csv.DictReader(file)
+        ]
 
 
 SINGLE_BASE = _published("single_base.csv")
@@ -84,7 +86,11 @@ def unequal_sites(count, load=0.95, seed=1):
     rng = np.random.default_rng(seed)
     bases = []
     for i in range(count):
-        machines, rate, local = int(rng.integers(16, 25)), rng.uniform(0.5, 1.5), rng.uniform(0.3, 0.7)
+        machines, rate, local = (
+            int(rng.integers(16, 25)),
+            rng.uniform(0.5, 1.5),
+            rng.uniform(0.3, 0.7),
+        )
         bases.append(
             base(
                 f"base{i}",
@@ -110,7 +116,9 @@ def overhaul(speed=1.0):
         [
             sn.WorkCentre("strip", repairers=1, repair_rate=9 * speed),
             sn.WorkCentre("repair", repairers=2, repair_rate=3 * speed),
-            sn.WorkCentre("test", repairers=1, repair_rate=8 * speed, routes={"repair": 0.2, "done": 0.8}),
+            sn.WorkCentre(
+                "test", repairers=1, repair_rate=8 * speed, routes={"repair": 0.2, "done": 0.8}
+            ),
         ]
     )
 

@@ -11,7 +11,9 @@ def _job_shop(rng, demand, load):
     rework = rng.uniform(0, 0.3)
     loads = rng.permutation([1, *rng.uniform(0.3, 1, 2)]) * load
     centres = []
-    for name, visits, share in zip("abc", (1, 1 / (1 - rework), 1 / (1 - rework)), loads, strict=True):
+    for name, visits, share in zip(
+        "abc", (1, 1 / (1 - rework), 1 / (1 - rework)), loads, strict=True
+    ):
         repairers = int(rng.integers(1, 3))
         routes = {"b": rework, "done": 1 - rework} if name == "c" else None
         rate = demand * visits / share / repairers
@@ -87,7 +89,9 @@ def _server(rng, classes, product_form, instant=True):
         case 2:
             return sn.LoadDependentServer(rates=rng.uniform(1, 6, 3))
         case 3:
-            return sn.TypicalServer(rates=rng.uniform(1, 6, 2), wait_probability=rng.uniform(0.5, 1))
+            return sn.TypicalServer(
+                rates=rng.uniform(1, 6, 2), wait_probability=rng.uniform(0.5, 1)
+            )
         case 6:
             return sn.AmpleServer(time=0)
     return sn.MultiServer(servers=servers, rate=rate() if product_form else by_class())

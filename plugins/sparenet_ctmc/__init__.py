@@ -74,7 +74,11 @@ class Ctmc(Solver):
             accuracy="exact" if exact else "approximate",
             bases=bases,
             stations=stations,
-            diagnostics={"states": len(generator.states), "transitions": generator.rates.nnz, **solution.diagnostics},
+            diagnostics={
+                "states": len(generator.states),
+                "transitions": generator.rates.nnz,
+                **solution.diagnostics,
+            },
             notes=notes,
         )
 
@@ -129,7 +133,9 @@ class Ctmc(Solver):
     def _stationary(self, generator: "Generator", tick: Callable[[], None]) -> "Stationary":
         from sparenet.solving.markov import stationary
 
-        return stationary(generator.rates, max_iterations=self.max_iterations, memory=_memory(), tick=tick)
+        return stationary(
+            generator.rates, max_iterations=self.max_iterations, memory=_memory(), tick=tick
+        )
 
     def _too_large(self, amount: str, more: str) -> NotApplicableError:
         return NotApplicableError(
@@ -140,7 +146,9 @@ class Ctmc(Solver):
         from sparenet_ctmc.generator import build
 
         most_rates = int(min(_memory() / _BYTES_PER_RATE, 2e9))
-        return build(chain, self.max_states, most_rates, lambda done: report(0.2 * min(done / states, 1)))
+        return build(
+            chain, self.max_states, most_rates, lambda done: report(0.2 * min(done / states, 1))
+        )
 
 
 def _require_exponential(checked: Structure) -> None:

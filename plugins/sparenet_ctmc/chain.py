@@ -61,10 +61,14 @@ def plan(network: Graph, backlog: Backlog, *, stationary: bool = True) -> Chain:
 
     mixed = {n: [kept[i] for i in held] for n, held in _by_station(kept).items() if len(held) > 1}
     ordered = {name for name, held in mixed.items() if held[0].role in _QUEUEING}
-    harmless = bool(ordered) and stationary and backlog != "ordered" and _any_order_will_do(network, kept)
+    harmless = (
+        bool(ordered) and stationary and backlog != "ordered" and _any_order_will_do(network, kept)
+    )
     dropped = set()
     if harmless or backlog == "unordered":
-        dropped = {name for name in ordered if len({_time(checked, lane) for lane in mixed[name]}) == 1}
+        dropped = {
+            name for name in ordered if len({_time(checked, lane) for lane in mixed[name]}) == 1
+        }
     return Chain(checked, kept, lane_of, frozenset(ordered - dropped), harmless or not dropped)
 
 

@@ -60,7 +60,11 @@ def encode(chain: Chain) -> Code:
     stations = np.full((len(place), 6), -1, dtype=np.int64)
     stocks = 0
     for row, (name, held) in zip(stations, chain.at.items(), strict=True):
-        station, most, role = checked.stations[name], checked.capacity[name], chain.lanes[held[0]].role
+        station, most, role = (
+            checked.stations[name],
+            checked.capacity[name],
+            chain.lanes[held[0]].role,
+        )
         row[TOTAL], row[MACHINES] = fields.add(most), machines.get(name, -1)
         row[SERVERS] = station.servers if isinstance(station, MultiServer) else 0
         if role == Role.REQUEST:
@@ -83,7 +87,9 @@ def encode(chain: Chain) -> Code:
         fields=np.array(fields.rows, dtype=np.int64),
         lanes=lanes,
         stations=stations,
-        lane_rates=np.array([1 / s.mean_time(c) if isinstance(s, Server) else 0.0 for s, c in served]),
+        lane_rates=np.array(
+            [1 / s.mean_time(c) if isinstance(s, Server) else 0.0 for s, c in served]
+        ),
         route_starts=route_starts,
         route_targets=targets.astype(np.int64),
         route_chances=flattened([list(lane.routes.values()) for lane in chain.lanes])[1],
@@ -91,7 +97,9 @@ def encode(chain: Chain) -> Code:
         members=members.astype(np.int64),
         rate_starts=rate_starts,
         rates=rates,
-        wait_chances=np.array([s.wait_probability if isinstance(s, TypicalServer) else 1.0 for s in listed]),
+        wait_chances=np.array(
+            [s.wait_probability if isinstance(s, TypicalServer) else 1.0 for s in listed]
+        ),
         words=fields.word + 1,
         stocks=stocks,
     )

@@ -33,7 +33,9 @@ def _doubled(array: NDArray[Any]) -> NDArray[Any]:
     return larger
 
 
-def build(chain: Chain, most_states: int, most_rates: int, report: Callable[[int], None]) -> Generator:
+def build(
+    chain: Chain, most_states: int, most_rates: int, report: Callable[[int], None]
+) -> Generator:
     code = encode(chain)
     work = moves.workspace(code)
     states = np.zeros((2 * moves.FRAMES, code.words), dtype=np.int64)
@@ -63,6 +65,8 @@ def build(chain: Chain, most_states: int, most_rates: int, report: Callable[[int
             )
         report(done)
     end = starts[known]
-    matrix = csr_array((rates[:end], targets[:end], starts[: known + 1].astype(np.int32)), shape=(known, known))
+    matrix = csr_array(
+        (rates[:end], targets[:end], starts[: known + 1].astype(np.int32)), shape=(known, known)
+    )
     matrix.sum_duplicates()
     return Generator(chain, code, states[:known], matrix)

@@ -20,11 +20,15 @@ def measure(
     chain, code, states = generator.chain, generator.code, generator.states
     checked, work = chain.structure, moves.workspace(code)
     parts = [
-        moves.fluxes(code, work, states[i : i + _STATES_AT_A_TIME], probabilities[i : i + _STATES_AT_A_TIME])
+        moves.fluxes(
+            code, work, states[i : i + _STATES_AT_A_TIME], probabilities[i : i + _STATES_AT_A_TIME]
+        )
         for i in range(0, len(states), _STATES_AT_A_TIME)
     ]
     completions, events = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
-    homeward = {n: float(completions[chain.lane_of[f.origin, n]]) for n, f in checked.classes.items()}
+    homeward = {
+        n: float(completions[chain.lane_of[f.origin, n]]) for n, f in checked.classes.items()
+    }
     throughputs = _throughputs(checked, homeward)
     place = {name: i for i, name in enumerate(chain.at)}
 
@@ -37,22 +41,35 @@ def measure(
         classes: dict[str, tuple[float | None, float]] = {}
         for flow, lane in zip(flows, lanes, strict=True):
             # Classes that share a lane are not counted apart.
-            number = 0.0 if lane is None else None if lanes.count(lane) > 1 else mean(code.lanes[lane, COUNT])
+            number = (
+                0.0
+                if lane is None
+                else None
+                if lanes.count(lane) > 1
+                else mean(code.lanes[lane, COUNT])
+            )
             classes[flow.job_class] = number, throughputs[flow][name]
         distribution, on_shelf, fill_rate = np.ones(1), None, None
         if name in place:
             row = code.stations[place[name]]
-            distribution = np.asarray(np.bincount(read(code, states, row[TOTAL]), probabilities), float)
+            distribution = np.asarray(
+                np.bincount(read(code, states, row[TOTAL]), probabilities), float
+            )
             if row[SHELF] >= 0:
                 requests = sum(rate for _, rate in classes.values())
-                on_shelf, fill_rate = mean(row[SHELF]), max(0.0, float(1 - events[place[name]] / requests))
+                on_shelf, fill_rate = (
+                    mean(row[SHELF]),
+                    max(0.0, float(1 - events[place[name]] / requests)),
+                )
         distributions[name] = distribution
         stations[name] = station_measures(
             checked, name, distribution, classes, mean_stock=on_shelf, fill_rate=fill_rate
         )
     bases = {
         name: base_measures(
-            cell.machines, distributions[cell.station], float(events[place[cell.station]] / homeward[name])
+            cell.machines,
+            distributions[cell.station],
+            float(events[place[cell.station]] / homeward[name]),
         )
         for name, cell in checked.bases.items()
     }
@@ -65,7 +82,9 @@ def _throughputs(checked: Structure, homeward: dict[str, float]) -> dict[Flow, d
     stocks = {stock for stock, _ in checked.loops}
     found = {}
     for flow in [*checked.classes.values(), *checked.loops.values()]:
-        found[flow] = {name: rates[flow] * visits for name, visits in visit_ratios(flow.routes).items()}
+        found[flow] = {
+            name: rates[flow] * visits for name, visits in visit_ratios(flow.routes).items()
+        }
         for name in stocks & found[flow].keys() - {flow.origin}:
             loop = checked.loop(name, flow.job_class)
             rates[loop] = rates.get(loop, 0.0) + found[flow][name]

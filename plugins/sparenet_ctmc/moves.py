@@ -114,7 +114,10 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
         present = get(0, stations[station, TOTAL])
         if lanes[lane, ROLE] == _RATES:
             last = code.rate_starts[station + 1] - 1
-            return share_of_next(0, lane) * code.rates[min(code.rate_starts[station] + present - 1, last)]  # type: ignore[no-any-return]
+            return (
+                share_of_next(0, lane)
+                * code.rates[min(code.rate_starts[station] + present - 1, last)]
+            )  # type: ignore[no-any-return]
         if lanes[lane, SERVING] >= 0:
             return get(0, lanes[lane, SERVING]) * code.lane_rates[lane]  # type: ignore[no-any-return]
         busy = present if lanes[lane, ROLE] == _AMPLE else min(present, stations[station, SERVERS])
@@ -161,7 +164,9 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
                 if top + code.member_starts[station + 1] - code.member_starts[station] + 2 > FRAMES:
                     return TANGLED
                 if role == _RETURN and present > 0:
-                    for member in range(code.member_starts[station], code.member_starts[station + 1]):
+                    for member in range(
+                        code.member_starts[station], code.member_starts[station + 1]
+                    ):
                         share = share_of_next(1, code.members[member])
                         if share > 0:
                             copy(1, top)
@@ -270,7 +275,10 @@ def fluxes(
 
     def total(k: int, station: int) -> int:
         field = code.stations[station, TOTAL]
-        return outcomes[k, code.fields[field, WORD]] >> code.fields[field, SHIFT] & code.fields[field, MASK]  # type: ignore[no-any-return]
+        return (
+            outcomes[k, code.fields[field, WORD]] >> code.fields[field, SHIFT]
+            & code.fields[field, MASK]
+        )  # type: ignore[no-any-return]
 
     for i in range(len(states)):
         for k in range(_outcomes(code, states[i], work)):

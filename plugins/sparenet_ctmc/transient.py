@@ -72,15 +72,29 @@ def _mixed(table: Array, mean: float) -> Array:
 
 
 def _implicit(
-    generator: Any, start: Array, observe: Observe, times: Sequence[float], report: Callable[[float], None]
+    generator: Any,
+    start: Array,
+    observe: Observe,
+    times: Sequence[float],
+    report: Callable[[float], None],
 ) -> Array:
     """For stiff rates, where uniformisation would crawl at the pace of the fastest."""
-    solver = Radau(lambda _, p: generator @ p, 0, start, max(times), jac=generator.tocsc(), rtol=1e-9, atol=1e-12)
+    solver = Radau(
+        lambda _, p: generator @ p,
+        0,
+        start,
+        max(times),
+        jac=generator.tocsc(),
+        rtol=1e-9,
+        atol=1e-12,
+    )
     found = {0.0: observe(start)}
     for time in sorted(set(times) - {0.0}):
         while solver.t < time:
             if solver.step() is not None:
-                raise SolverError(f"the integration failed at time {solver.t:g}; ask for earlier times")
+                raise SolverError(
+                    f"the integration failed at time {solver.t:g}; ask for earlier times"
+                )
             report(solver.t / solver.t_bound)
         now = np.maximum(solver.dense_output()(time), 0)
         found[time] = observe(now / now.sum())

@@ -6,7 +6,16 @@ from functools import reduce
 import attrs
 import numpy as np
 
-from sparenet import Can, Cannot, NotApplicableError, Result, Solver, Verdict, find_topology, hookimpl
+from sparenet import (
+    Can,
+    Cannot,
+    NotApplicableError,
+    Result,
+    Solver,
+    Verdict,
+    find_topology,
+    hookimpl,
+)
 from sparenet.analysis import (
     Array,
     Graph,
@@ -47,7 +56,9 @@ class Mda(Solver):
             )
         seconds = _seconds(form, 10**digits)
         if seconds > _MOST_SECONDS:
-            return Cannot(f"it would take about {seconds / 60:,.0f} minutes; use {_alternative(network)}")
+            return Cannot(
+                f"it would take about {seconds / 60:,.0f} minutes; use {_alternative(network)}"
+            )
         return Can("approximate" if form.caveats else "exact", seconds)
 
     def solve(self, network: Graph) -> Result:
@@ -80,7 +91,9 @@ class Mda(Solver):
                 at_home[i] = p[: len(form.own_network.totals[i])]
             throughputs[coupled] = _throughputs(own, away)
         occupancy = Occupancy(at_home, throughputs, found, depot)
-        return assemble(self.name, form, occupancy, {"lattice": math.prod(n + 1 for n in populations)})
+        return assemble(
+            self.name, form, occupancy, {"lattice": math.prod(n + 1 for n in populations)}
+        )
 
 
 def _coupled(form: ProductForm) -> list[int]:
@@ -107,7 +120,9 @@ def _throughputs(own: Array, away: Array) -> list[float]:
         return float(peak + np.log(np.exp(terms - peak).sum()))
 
     whole = log_constant(())
-    return [math.exp(log_constant((*[slice(None)] * r, slice(-1))) - whole) for r in range(own.ndim)]
+    return [
+        math.exp(log_constant((*[slice(None)] * r, slice(-1))) - whole) for r in range(own.ndim)
+    ]
 
 
 def _seconds(form: ProductForm, vectors: float) -> float:

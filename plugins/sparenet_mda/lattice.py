@@ -29,7 +29,9 @@ class LatticeStation:
     def depth(self) -> int:
         """The number of jobs from which the station's speed no longer changes."""
         steps = np.diff(self.log_weights)
-        changing = np.flatnonzero(np.abs(steps - steps[-1]) > 1e-13 * np.abs(self.log_weights).max())
+        changing = np.flatnonzero(
+            np.abs(steps - steps[-1]) > 1e-13 * np.abs(self.log_weights).max()
+        )
         return int(changing[-1]) + 2 if len(changing) else 1
 
 

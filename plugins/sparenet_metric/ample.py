@@ -40,11 +40,19 @@ class _AmpleRepair(Solver):
 
         def pipeline(base: BaseTopology, backlog: Array, share: float) -> Pipeline:
             average = sum(demand.at_base[base.name].values()) + share * mean(backlog)
-            return Pipeline(average, negative_binomial(average, self._excess(backlog, share), base.spares))
+            return Pipeline(
+                average, negative_binomial(average, self._excess(backlog, share), base.spares)
+            )
 
         bases, stations = measures(demand, poisson(sum(demand.at_depot.values())), pipeline)
-        notes = [STEADY, f"Assumes unlimited repair capacity, and {self.pipelines}.", *_overloads(demand)]
-        return Result(solver=self.name, accuracy="approximate", bases=bases, stations=stations, notes=notes)
+        notes = [
+            STEADY,
+            f"Assumes unlimited repair capacity, and {self.pipelines}.",
+            *_overloads(demand),
+        ]
+        return Result(
+            solver=self.name, accuracy="approximate", bases=bases, stations=stations, notes=notes
+        )
 
 
 def _overloads(demand: Demand) -> Iterator[str]:

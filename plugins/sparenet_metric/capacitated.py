@@ -55,8 +55,17 @@ class OpenCapacitated(Solver):
 
         in_repair, _ = _open_network(demand, demand.at_depot, MOST_TERMS, shops)
         bases, stations = measures(demand, in_repair, pipeline)
-        notes = [STEADY, "Each shop is an M/M/c queue, taken to be independent of the depot's backlog."]
-        return Result(solver=self.name, accuracy="approximate", bases=bases, stations=stations | shops, notes=notes)
+        notes = [
+            STEADY,
+            "Each shop is an M/M/c queue, taken to be independent of the depot's backlog.",
+        ]
+        return Result(
+            solver=self.name,
+            accuracy="approximate",
+            bases=bases,
+            stations=stations | shops,
+            notes=notes,
+        )
 
 
 def _open_network(
@@ -69,7 +78,9 @@ def _open_network(
         if isinstance(station, MultiServer):
             logs = _log_chances(station.servers, work)
             parts.append(logs)
-            shops[name] = StationMeasures(mean_number=mean(normalised(logs)), utilization=work / station.servers)
+            shops[name] = StationMeasures(
+                mean_number=mean(normalised(logs)), utilization=work / station.servers
+            )
         else:
             ample += work
             shops[name] = StationMeasures(mean_number=work)

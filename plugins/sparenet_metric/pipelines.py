@@ -47,7 +47,9 @@ class Demand:
 def steady_demand(network: Graph) -> Demand:
     checked, found = structure(network), find_topology(network)
     if found.depot is not None and not found.depot.loops:
-        raise NotApplicableError(f"the bases share {found.depot.station!r}, which is not a stock point")
+        raise NotApplicableError(
+            f"the bases share {found.depot.station!r}, which is not a stock point"
+        )
     failures, at_base = {}, {}
     at_depot: dict[Name, float] = {}
     for name, work in work_per_failure(checked).items():

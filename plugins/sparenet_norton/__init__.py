@@ -42,7 +42,11 @@ def _warnings(form: ProductForm) -> Iterator[str]:
         return
     load = loads(form.structure)
     depot = max(form.depot.shop, key=load.__getitem__)
-    users = (own for c, own in zip(form.circuits, form.own, strict=True) if form.depot.station in c.visits)
+    users = (
+        own
+        for c, own in zip(form.circuits, form.own, strict=True)
+        if form.depot.station in c.visits
+    )
     shop = max((name for own in users for name in own[1:]), key=load.__getitem__, default=None)
     if shop is not None and load[depot] >= _HEAVY_DEPOT and load[shop] >= _HEAVY_BASE:
         yield (

@@ -4,7 +4,16 @@ import math
 
 import attrs
 
-from sparenet import Can, NotApplicableError, Result, Solver, TypicalServer, Verdict, find_topology, hookimpl
+from sparenet import (
+    Can,
+    NotApplicableError,
+    Result,
+    Solver,
+    TypicalServer,
+    Verdict,
+    find_topology,
+    hookimpl,
+)
 from sparenet.analysis import Backlog, Graph, ProductForm, Server, product_form, solve_backlog
 from sparenet.solving import around_depot, assemble, progress
 from sparenet_refined.fleet import Fleet, largest_backlog
@@ -58,7 +67,9 @@ class Refined(Solver):
         checked, hub = form.structure, form.depot.station
         users = [i for i, circuit in enumerate(form.circuits) if hub in circuit.visits]
         if len(users) > _MOST_BASES:
-            raise NotApplicableError(f"it takes up to {_MOST_BASES} bases; with so many, use norton")
+            raise NotApplicableError(
+                f"it takes up to {_MOST_BASES} bases; with so many, use norton"
+            )
         for i in users:
             for name in form.own[i]:
                 if isinstance(checked.stations[name], TypicalServer):

@@ -72,11 +72,15 @@ class Fleet:
                 break
         return rounds
 
-    def _factors(self, tagged: BaseModel, real: dict[BaseModel, Array], expected: dict[BaseModel, Array]) -> Array:
+    def _factors(
+        self, tagged: BaseModel, real: dict[BaseModel, Array], expected: dict[BaseModel, Array]
+    ) -> Array:
         copies = [(model, count - (model == tagged)) for model, count in self._copies.items()]
         above = sum((count * real[model] for model, count in copies), np.zeros(self._levels))
         below = sum((count * expected[model] for model, count in copies), np.zeros(self._levels))
-        return np.asarray(np.divide(above, below, out=np.ones(self._levels), where=(below > 0) & (above > 0)))
+        return np.asarray(
+            np.divide(above, below, out=np.ones(self._levels), where=(below > 0) & (above > 0))
+        )
 
     def occupancy(self) -> Occupancy:
         form, backlog, spares = self._form, self._backlog, self._spares
@@ -98,7 +102,13 @@ class Fleet:
         total = np.concatenate([[in_repair[: spares + 1].sum()], in_repair[spares + 1 :]])
         shared = {s.station: (np.ones(1), np.zeros(len(own))) for s in form.shared}
         shared[form.depot.station] = total, waiting
-        return Occupancy(backlog.at_home, rates, shared, backlog.depot, Correction(own, stocked, in_repair, fill_rate))
+        return Occupancy(
+            backlog.at_home,
+            rates,
+            shared,
+            backlog.depot,
+            Correction(own, stocked, in_repair, fill_rate),
+        )
 
 
 def _with_backlog(in_repair: Array, spares: int, backlog: float) -> Array:
@@ -110,5 +120,7 @@ def _with_backlog(in_repair: Array, spares: int, backlog: float) -> Array:
         if abs(backlog - now) <= 1e-13 * (1 + backlog) or not variance:
             break
         with np.errstate(divide="ignore"):
-            in_repair = normalised(np.log(in_repair) + np.clip((backlog - now) / variance, -1, 1) * waiting)
+            in_repair = normalised(
+                np.log(in_repair) + np.clip((backlog - now) / variance, -1, 1) * waiting
+            )
     return in_repair

@@ -44,7 +44,9 @@ class BaseModel:
 def base_model(form: ProductForm, index: int) -> BaseModel:
     assert form.depot is not None
     checked, circuit, hub = form.structure, form.circuits[index], form.depot.station
-    times = {name: time_at(checked.stations[name], circuit.class_at(name)) for name in circuit.routes}
+    times = {
+        name: time_at(checked.stations[name], circuit.class_at(name)) for name in circuit.routes
+    }
     routes = bypass(circuit.routes, {name for name, time in times.items() if not time})
     names = [name for name in routes if name != hub]
     jobs = np.arange(circuit.population + 1)
@@ -52,7 +54,11 @@ def base_model(form: ProductForm, index: int) -> BaseModel:
     for name in names:
         queue = queue_of(checked.stations[name])
         servers = checked.bases[circuit.name].machines if name == circuit.home else queue.servers
-        busy = np.array([0, *queue.rates]).take(jobs, mode="clip") if queue.rates else np.minimum(jobs, servers)
+        busy = (
+            np.array([0, *queue.rates]).take(jobs, mode="clip")
+            if queue.rates
+            else np.minimum(jobs, servers)
+        )
         speeds.append(tuple((busy / times[name]).tolist()))
     order = [*names, hub]
     return BaseModel(
@@ -82,7 +88,9 @@ class TaggedChain:
     `neglect` of the product form's probability are left out.
     """
 
-    def __init__(self, base: BaseModel, others: Array, depot: Array, spares: int, neglect: float) -> None:
+    def __init__(
+        self, base: BaseModel, others: Array, depot: Array, spares: int, neglect: float
+    ) -> None:
         self.base, self._spares = base, spares
         self._speeds, self._routes = np.array(base.speeds), np.array(base.routes)
         self._repair_rates = np.exp(-np.diff(depot, prepend=-np.inf))
@@ -96,7 +104,9 @@ class TaggedChain:
             ranked = np.sort(chances[chances > 0])
             kept = chances >= ranked[np.searchsorted(np.cumsum(ranked), neglect)]
         self._layout, self.level = np.nonzero(kept)
-        self._state = np.pad(np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1), (0, 1), constant_values=-1)
+        self._state = np.pad(
+            np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1), (0, 1), constant_values=-1
+        )
         self.jobs = self._all[self._layout]
         self.probabilities = chances[kept] / chances[kept].sum()
         self._completions = self._speeds[np.arange(len(self._speeds)), self.jobs[:, :-1]]
@@ -113,9 +123,15 @@ class TaggedChain:
         waiting = jobs[:, -1]
         own += waiting * math.log(visits[-1]) - log_factorials(self.base.population)[waiting]
         total = np.maximum(np.arange(len(depot)) - spares, 0)
-        demand = math.exp(np.logaddexp.reduce(own[waiting == 1]) - np.logaddexp.reduce(own[waiting == 0]))
+        demand = math.exp(
+            np.logaddexp.reduce(own[waiting == 1]) - np.logaddexp.reduce(own[waiting == 0])
+        )
         demand += self._others_rates[0]
-        level = depot + log_factorials(len(depot))[total] + np.minimum(np.arange(len(depot)), spares) * math.log(demand)
+        level = (
+            depot
+            + log_factorials(len(depot))[total]
+            + np.minimum(np.arange(len(depot)), spares) * math.log(demand)
+        )
         theirs = total - waiting[:, None]
         possible = (theirs >= 0) & (theirs < len(others))
         return np.where(possible, own[:, None] + level + others.take(theirs, mode="clip"), -np.inf)
@@ -126,7 +142,9 @@ class TaggedChain:
         jobs = self._all[present]
         jobs[:, source] -= 1
         jobs[:, target] += 1
-        return np.array([self._numbers.get(layout, -1) for layout in map(tuple, jobs.tolist())])[back]
+        return np.array([self._numbers.get(layout, -1) for layout in map(tuple, jobs.tolist())])[
+            back
+        ]
 
     def _own_moves(self) -> list[tuple[Ints, Array]]:
         """The target state and the rate of each kind of move, but for the other bases' requests."""
@@ -139,12 +157,16 @@ class TaggedChain:
                 moves.append((self._state[self._moved(a, b), level], rates))
                 continue
             moves.append((self._state[self._moved(a, hub), level + 1], rates * ~stocked))
-            moves += [(self._state[self._moved(a, c), level + 1], rates * stocked * p) for c, p in onward]
+            moves += [
+                (self._state[self._moved(a, c), level + 1], rates * stocked * p) for c, p in onward
+            ]
         # A repaired item fills a random request, so this base's with its share of those waiting.
         ours = self.jobs[:, hub] / np.maximum(level - self._spares, 1)
         repairs = self._repair_rates[level]
         moves.append((self._state[self._layout, level - 1], repairs * (1 - ours)))
-        moves += [(self._state[self._moved(hub, c), level - 1], repairs * ours * p) for c, p in onward]
+        moves += [
+            (self._state[self._moved(hub, c), level - 1], repairs * ours * p) for c, p in onward
+        ]
         return moves
 
     def solve(self, factors: Array) -> None:
@@ -155,8 +177,13 @@ class TaggedChain:
         from sparenet.solving.markov import stationary
 
         theirs = np.maximum(self.level - self._spares, 0) - self.jobs[:, -1]
-        arrivals = self._state[self._layout, self.level + 1], self._others_rates[theirs] * factors[self.level]
-        targets, rates = (np.concatenate(column) for column in zip(*self._fixed, arrivals, strict=True))
+        arrivals = (
+            self._state[self._layout, self.level + 1],
+            self._others_rates[theirs] * factors[self.level],
+        )
+        targets, rates = (
+            np.concatenate(column) for column in zip(*self._fixed, arrivals, strict=True)
+        )
         size = len(self.level)
         sources = np.arange(len(rates)) % size
         real = (targets >= 0) & (targets != sources) & (rates > 0)
@@ -175,7 +202,9 @@ class TaggedChain:
 
     def distribution(self, place: int, where: NDArray[np.bool_] | bool = True) -> Array:
         """The distribution of the jobs at one of the base's places."""
-        counts = np.bincount(self.jobs[:, place], self.probabilities * where, self.base.population + 1)
+        counts = np.bincount(
+            self.jobs[:, place], self.probabilities * where, self.base.population + 1
+        )
         return np.asarray(counts, float)
 
     def distributions(self, names: tuple[Name, ...]) -> Mapping[Name, Array]:

@@ -54,7 +54,9 @@ class Simulation(Solver):
         checked.require_bundled_stations()
         jobs = sum(flow.population for flow in checked.classes.values())
         if self.max_events < min(jobs * _EVENTS_PER_ITEM, 10**9) and jobs > 50:
-            return Cannot(f"max_events is too low for {jobs:,} jobs; give it {jobs * _EVENTS_PER_ITEM:,} or more")
+            return Cannot(
+                f"max_events is too low for {jobs:,} jobs; give it {jobs * _EVENTS_PER_ITEM:,} or more"
+            )
         events = min(self.max_events, 1000 * jobs + 20 * len(checked.classes) / self.precision**2)
         return Can("statistical", _START_SECONDS + events / _EVENTS_PER_SECOND)
 
@@ -76,7 +78,9 @@ class Simulation(Solver):
             if not warm_up:
                 raise SolverError("max_events ran out before any time had passed; raise it")
             with progress("Simulating") as report:
-                sample = schedule.measure(runs, estimator, pilot, self.precision, self.max_events, report)
+                sample = schedule.measure(
+                    runs, estimator, pilot, self.precision, self.max_events, report
+                )
         bases, (stations, station_widths) = estimator.bases(sample), estimator.stations(sample)
         reached = estimator.imprecision(sample)
         return Result(
@@ -97,7 +101,9 @@ class Simulation(Solver):
             notes=list(self._notes(bases, reached, settled=pilot is not None)),
         )
 
-    def _notes(self, bases: Mapping[str, "BaseEstimate"], reached: float, *, settled: bool) -> Iterator[str]:
+    def _notes(
+        self, bases: Mapping[str, "BaseEstimate"], reached: float, *, settled: bool
+    ) -> Iterator[str]:
         if not settled:
             yield (
                 "The warm-up did not finish within a third of max_events, so the results may still "
@@ -115,7 +121,9 @@ class Simulation(Solver):
                 what = "a shortage" if base.short < base.whole else "all machines running"
                 rare.setdefault(f"{often} saw {what}", []).append(name)
         for what, names in rare.items():
-            listed = ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if names[5:] else "")
+            listed = ", ".join(map(repr, names[:5])) + (
+                f" and {len(names) - 5} more" if names[5:] else ""
+            )
             yield (
                 f"{what} at {listed}, so the half-width there is only a rough bound. Ask for a "
                 "finer precision, or use an analytic solver."

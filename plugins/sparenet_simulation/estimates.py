@@ -117,7 +117,9 @@ class Estimator:
         )
         return attrs.evolve(estimate, widths=widths)
 
-    def stations(self, sample: Sample) -> tuple[dict[Name, StationMeasures], dict[Name, StationMeasures]]:
+    def stations(
+        self, sample: Sample
+    ) -> tuple[dict[Name, StationMeasures], dict[Name, StationMeasures]]:
         """Every station's measures, and their half-widths."""
         measures, widths = {}, {}
         for name in self._checked.stations:
@@ -125,7 +127,10 @@ class Estimator:
                 measures[name] = self._station(sample, name)
                 widths[name] = self._station_widths(sample, name, measures[name])
             else:
-                measures[name], widths[name] = station_measures(self._checked, name, None, {}), StationMeasures()
+                measures[name], widths[name] = (
+                    station_measures(self._checked, name, None, {}),
+                    StationMeasures(),
+                )
         return measures, widths
 
     def _station(self, sample: Sample, name: Name) -> StationMeasures:
@@ -146,22 +151,32 @@ class Estimator:
             waited = tally.marked[:, place].sum()
             fill_rate = float(1 - waited / self._requests(sample, name).sum()) if requests else None
         distribution = None if overflowed else times / times.sum()
-        return station_measures(self._checked, name, distribution, classes, mean_stock=on_shelf, fill_rate=fill_rate)
+        return station_measures(
+            self._checked, name, distribution, classes, mean_stock=on_shelf, fill_rate=fill_rate
+        )
 
     def _requests(self, sample: Sample, name: Name) -> Array:
         """The arrivals at a stock point, each of which sends off one item."""
         sent = list({self._lanes[i].sends for i in self._at[name]})
         return np.asarray(sample.tally.departures[:, sent].sum(axis=1))
 
-    def _station_widths(self, sample: Sample, name: Name, measures: StationMeasures) -> StationMeasures:
+    def _station_widths(
+        self, sample: Sample, name: Name, measures: StationMeasures
+    ) -> StationMeasures:
         tally, time, station = sample.tally, sample.time, self._checked.stations[name]
         times, held, place = self._times(sample, name), self._at[name], self._place[name]
 
         def widths(lanes: list[int]) -> ClassMeasures:
-            jobs, visits = tally.job_time[:, lanes].sum(axis=1), tally.departures[:, lanes].sum(axis=1)
+            jobs, visits = (
+                tally.job_time[:, lanes].sum(axis=1),
+                tally.departures[:, lanes].sum(axis=1),
+            )
             busy = None
             if isinstance(station, MultiServer):
-                work = [station.mean_time(self._lanes[i].flow.job_class) / station.servers for i in lanes]
+                work = [
+                    station.mean_time(self._lanes[i].flow.job_class) / station.servers
+                    for i in lanes
+                ]
                 busy = _width(tally.departures[:, lanes] @ work, time)
             elif isinstance(station, RateServer) and lanes == held:
                 busy = _width(times[:, 0], time)
@@ -176,12 +191,20 @@ class Estimator:
         stock, shown = measures.mean_stock is not None, measures.distribution
         return StationMeasures(
             **attrs.asdict(total),
-            distribution=None if shown is None else tuple(spread(times[:, : len(shown)], time).tolist()),
-            classes={self._lanes[i].flow.job_class: widths([i]) if held[1:] else total for i in held},
+            distribution=None
+            if shown is None
+            else tuple(spread(times[:, : len(shown)], time).tolist()),
+            classes={
+                self._lanes[i].flow.job_class: widths([i]) if held[1:] else total for i in held
+            },
             mean_stock=_width(tally.shelf_time[:, place], time) if stock else None,
-            fill_rate=_width(tally.marked[:, place], self._requests(sample, name)) if stock else None,
+            fill_rate=_width(tally.marked[:, place], self._requests(sample, name))
+            if stock
+            else None,
         )
 
 
-def half_widths(bases: dict[str, BaseEstimate], stations: dict[Name, StationMeasures]) -> HalfWidths:
+def half_widths(
+    bases: dict[str, BaseEstimate], stations: dict[Name, StationMeasures]
+) -> HalfWidths:
     return HalfWidths(bases={name: base.widths for name, base in bases.items()}, stations=stations)

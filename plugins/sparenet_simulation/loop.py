@@ -40,14 +40,31 @@ def _draw(rng: np.random.Generator, shape: int, values: Array) -> float:
 
 @compiled
 def run(
-    model: Model, state: State, tally: Tally, rng: np.random.Generator, until: float, most_events: int
+    model: Model,
+    state: State,
+    tally: Tally,
+    rng: np.random.Generator,
+    until: float,
+    most_events: int,
 ) -> tuple[float, int]:
     """Simulate until the time `until` or for `most_events`. Returns the time and events used.
 
     The clock starts from 0 in every call, so it never grows large enough to lose precision.
     """
     lanes, stations, route_targets, route_limits, parameters, rates, wait_chances = model
-    status, clocks, in_lane, lines, finishes, due, winners, slot_lanes, free_slots, movers, counters = state
+    (
+        status,
+        clocks,
+        in_lane,
+        lines,
+        finishes,
+        due,
+        winners,
+        slot_lanes,
+        free_slots,
+        movers,
+        counters,
+    ) = state
     bins, job_time, departures, shelf_time, marked = tally
     slots = len(slot_lanes)
 
@@ -65,12 +82,16 @@ def run(
         first = u(lanes[lane, m.PARAMETERS])
         if lanes[lane, m.SHAPE] == m.EXPONENTIAL:
             return parameters[first] * rng.standard_exponential()
-        return _draw(rng, lanes[lane, m.SHAPE], parameters[first : u(lanes[lane + u(1), m.PARAMETERS])])
+        return _draw(
+            rng, lanes[lane, m.SHAPE], parameters[first : u(lanes[lane + u(1), m.PARAMETERS])]
+        )
 
     def count(station: Any, lane: Any, now: float, change: int) -> Any:
         """Book a job in or out. Returns how many were there before."""
         before, elapsed = status[station, s.PRESENT], now - clocks[station, s.CHANGED]
-        bins[u(min(stations[station, m.BINS] + before, stations[station + u(1), m.BINS] - 1))] += elapsed
+        bins[u(min(stations[station, m.BINS] + before, stations[station + u(1), m.BINS] - 1))] += (
+            elapsed
+        )
         clocks[station, s.CHANGED], status[station, s.PRESENT] = now, before + change
         job_time[lane] -= change * now
         in_lane[lane] += change
@@ -78,7 +99,10 @@ def run(
 
     def enqueue(station: Any, lane: Any, place: Any) -> None:
         if stations[station, m.SOLE_LANE] < 0:
-            at, end = stations[station, m.LINE] + status[station, s.HEAD] + place, stations[station + u(1), m.LINE]
+            at, end = (
+                stations[station, m.LINE] + status[station, s.HEAD] + place,
+                stations[station + u(1), m.LINE],
+            )
             lines[u(at if at < end else at - end + stations[station, m.LINE])] = lane
 
     def dequeue(station: Any) -> Any:
@@ -126,7 +150,10 @@ def run(
         present = status[station, s.PRESENT]
         if role == _RATES:
             last = stations[station + u(1), m.RATES] - 1
-            return rng.standard_exponential() / rates[min(stations[station, m.RATES] + present - 1, last)]
+            return (
+                rng.standard_exponential()
+                / rates[min(stations[station, m.RATES] + present - 1, last)]
+            )
         left = max(finishes[stations[station, m.LINE]] - clocks[station, s.WORK], 0.0)
         return left * max(1.0, present / stations[station, m.SERVERS])
 
@@ -181,14 +208,24 @@ def run(
                 movers[u(moving)] = lane
                 moving += 1
                 continue
-            elif role == _PS or (role == _RATES and (present > 0 or rng.random() < wait_chances[station])):
+            elif role == _PS or (
+                role == _RATES and (present > 0 or rng.random() < wait_chances[station])
+            ):
                 if role == _PS:
                     share_work(station, now)
-                    heap_push(stations[station, m.LINE], present, clocks[station, s.WORK] + service_time(lane), lane)
+                    heap_push(
+                        stations[station, m.LINE],
+                        present,
+                        clocks[station, s.WORK] + service_time(lane),
+                        lane,
+                    )
                 else:
                     enqueue(station, lane, present)
                 count(station, lane, now, 1)
-                delay, slot = time_to_next(station, role), status[station, s.SLOT] if present else -1
+                delay, slot = (
+                    time_to_next(station, role),
+                    status[station, s.SLOT] if present else -1,
+                )
             else:
                 movers[u(moving)] = lane
                 moving += 1

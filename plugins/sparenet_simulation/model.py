@@ -86,11 +86,15 @@ def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
         route_limits=flattened([_cumulative(list(lane.routes.values())) for lane in lanes])[1],
         parameters=parameters,
         rates=rates,
-        wait_chances=np.array([s.wait_probability if isinstance(s, sn.TypicalServer) else 1.0 for s in listed]),
+        wait_chances=np.array(
+            [s.wait_probability if isinstance(s, sn.TypicalServer) else 1.0 for s in listed]
+        ),
     )
 
 
-def _station_table(checked: Structure, lanes: Sequence[Lane], place: dict[Name, int], rate_starts: Ints) -> Ints:
+def _station_table(
+    checked: Structure, lanes: Sequence[Lane], place: dict[Name, int], rate_starts: Ints
+) -> Ints:
     held: dict[Name, list[int]] = {name: [] for name in place}
     for i, lane in enumerate(lanes):
         if lane.role not in (Role.RETURN, Role.INSTANT):

@@ -57,7 +57,11 @@ class Sample:
 class Replications:
     def __init__(self, model: Model, lanes: Sequence[Lane], seed: int, pool: Pool) -> None:
         self.model, self._pool = model, pool
-        homes = [i for i, lane in enumerate(lanes) if lane.flow.population and lane.station == lane.flow.origin]
+        homes = [
+            i
+            for i, lane in enumerate(lanes)
+            if lane.flow.population and lane.station == lane.flow.origin
+        ]
         populations = np.array([lanes[i].flow.population for i in homes])
         self._all = [
             _Replication(

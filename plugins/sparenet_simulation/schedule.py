@@ -74,13 +74,20 @@ def _is_stationary(levels: Array) -> bool:
 
 
 def measure(
-    runs: Replications, estimator: Estimator, pilot: Sample | None, precision: float, budget: int, report: Report
+    runs: Replications,
+    estimator: Estimator,
+    pilot: Sample | None,
+    precision: float,
+    budget: int,
+    report: Report,
 ) -> Sample:
     """Run afresh, for as long as the pilot says that `precision` needs, and longer if it must."""
     # Without a pilot the warm-up has used its whole budget, and measuring takes the rest.
     length, goal = 0.0, 4 * runs.clock
     if pilot is not None:
-        goal = max(runs.clock, _needed(estimator.imprecision(pilot), precision, float(pilot.time[0])))
+        goal = max(
+            runs.clock, _needed(estimator.imprecision(pilot), precision, float(pilot.time[0]))
+        )
     runs.forget()
     while True:
         finished = runs.run(goal - length, budget, report)

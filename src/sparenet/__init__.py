@@ -1,26 +1,116 @@
 """Closed queueing networks of repairable items."""
 
+from sparenet import analysis, plots, solving
 from sparenet.analysis.aggregation import aggregate, flow_equivalent
 from sparenet.analysis.topology import Topology, find_topology
 from sparenet.errors import FileWarning, ModelError, NotApplicableError, SolverError, SparenetError
 from sparenet.formats.files import load, load_result, save, save_result
 from sparenet.model.builder import two_echelon
 from sparenet.model.distributions import (
-    Deterministic, Distribution, Empirical, Erlang, Exponential, Gamma, Hyperexponential, Lognormal, Uniform, Weibull,
+    Deterministic,
+    Distribution,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    Uniform,
+    Weibull,
 )
 from sparenet.model.network import Network
 from sparenet.model.sites import Base, Depot, JobShop, WorkCentre
 from sparenet.model.stations import (
-    AmpleServer, LoadDependentServer, MultiServer, Station, SynchronizationQueue, TypicalServer,
+    AmpleServer,
+    LoadDependentServer,
+    MultiServer,
+    Station,
+    SynchronizationQueue,
+    TypicalServer,
 )
 from sparenet.model.validation import validate
+from sparenet.report.drawing import draw
+from sparenet.report.page import write_report
 from sparenet.solving.dispatch import assess, solve
 from sparenet.solving.hooks import hookimpl
 from sparenet.solving.registry import plugin_problems, register, solvers, unregister
 from sparenet.solving.result import BaseMeasures, ClassMeasures, HalfWidths, Result, StationMeasures
 from sparenet.solving.solver import Can, Cannot, Solver, Verdict
 from sparenet.solving.transient import Transient, transient
+from sparenet.studies.compare import Comparison, compare
+from sparenet.studies.optimize.outcome import Optimum, Plan, Purchase
+from sparenet.studies.optimize.run import optimize
+from sparenet.studies.sweep import Sweep, SweepPoint, sweep
 
 __version__ = "0.1.0"
 
-__all__ = ["AmpleServer", "Base", "BaseMeasures", "Can", "Cannot", "ClassMeasures", "Depot", "Deterministic", "Distribution", "Empirical", "Erlang", "Exponential", "FileWarning", "Gamma", "HalfWidths", "Hyperexponential", "JobShop", "LoadDependentServer", "Lognormal", "ModelError", "MultiServer", "Network", "NotApplicableError", "Result", "Solver", "SolverError", "SparenetError", "Station", "StationMeasures", "SynchronizationQueue", "Topology", "Transient", "TypicalServer", "Uniform", "Verdict", "Weibull", "WorkCentre", "aggregate", "assess", "find_topology", "flow_equivalent", "hookimpl", "load", "load_result", "plugin_problems", "register", "save", "save_result", "solve", "solvers", "transient", "two_echelon", "unregister", "validate", ]
+__all__ = [
+    "AmpleServer",
+    "Base",
+    "BaseMeasures",
+    "Can",
+    "Cannot",
+    "ClassMeasures",
+    "Comparison",
+    "Depot",
+    "Deterministic",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "FileWarning",
+    "Gamma",
+    "HalfWidths",
+    "Hyperexponential",
+    "JobShop",
+    "LoadDependentServer",
+    "Lognormal",
+    "ModelError",
+    "MultiServer",
+    "Network",
+    "NotApplicableError",
+    "Optimum",
+    "Plan",
+    "Purchase",
+    "Result",
+    "Solver",
+    "SolverError",
+    "SparenetError",
+    "Station",
+    "StationMeasures",
+    "Sweep",
+    "SweepPoint",
+    "SynchronizationQueue",
+    "Topology",
+    "Transient",
+    "TypicalServer",
+    "Uniform",
+    "Verdict",
+    "Weibull",
+    "WorkCentre",
+    "aggregate",
+    "analysis",
+    "assess",
+    "compare",
+    "draw",
+    "find_topology",
+    "flow_equivalent",
+    "hookimpl",
+    "load",
+    "load_result",
+    "optimize",
+    "plots",
+    "plugin_problems",
+    "register",
+    "save",
+    "save_result",
+    "solve",
+    "solvers",
+    "solving",
+    "sweep",
+    "transient",
+    "two_echelon",
+    "unregister",
+    "validate",
+    "write_report",
+]

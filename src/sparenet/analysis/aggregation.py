@@ -86,12 +86,16 @@ def _aggregate_alone(checked: Structure, found: Circuits, stock: Name) -> Aggreg
     for circuit in found.users[stock]:
         names = [name for name in circuit.routes if name not in found.stocks]
         for name in names:
-            if len(found.users[name]) > 1 and time_at(checked.stations[name], circuit.class_at(name)):
+            if len(found.users[name]) > 1 and time_at(
+                checked.stations[name], circuit.class_at(name)
+            ):
                 raise NotApplicableError(
                     f"the classes that call on stock point {stock!r} also share station {name!r}"
                 )
         size = circuit.population
-        (own,) = ProductTree([[own_weights(checked, circuit, n, size) for n in names]], [size]).totals
+        (own,) = ProductTree(
+            [[own_weights(checked, circuit, n, size) for n in names]], [size]
+        ).totals
         rate = circuit.visits[stock] * np.exp(own[-2] - own[-1])
         demands[checked.loop(stock, circuit.item_class)] += float(rate)
     flows = np.array(list(demands.values()))
@@ -134,12 +138,17 @@ def flow_equivalent(network: Graph, stations: Iterable[Name], name: Name) -> Net
     if not any(work):
         raise NotApplicableError("these stations take no time, so there is nothing to replace")
     most = max(checked.capacity[station] for station in inside)
-    leaves = [queue_of(checked.stations[n]).log_weights(w, most) for n, w in zip(inside, work, strict=True)]
+    leaves = [
+        queue_of(checked.stations[n]).log_weights(w, most)
+        for n, w in zip(inside, work, strict=True)
+    ]
     (weights,) = ProductTree([leaves], [most]).totals
 
     result = editable_copy(network)
     result.remove_nodes_from(inside)
-    result.add_station(name, LoadDependentServer(rates=_shortest(np.exp(-np.diff(weights)).tolist())))
+    result.add_station(
+        name, LoadDependentServer(rates=_shortest(np.exp(-np.diff(weights)).tolist()))
+    )
     for source, target, edge in network.edges(data=True):
         if target in inside and source not in inside:
             result.add_edge(source, name, **edge)

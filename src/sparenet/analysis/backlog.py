@@ -5,7 +5,8 @@ the product of the h_l(k_l). So one pass up a product tree of the polynomials h_
 down, give every base's backlog.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -15,6 +16,8 @@ from sparenet.analysis.depot import AggregatedDepot, RepairLoop
 from sparenet.analysis.product_form import ProductForm, SharedQueue
 from sparenet.analysis.queues import AMPLE, log_factorials
 from sparenet.errors import SolverError
+
+T = TypeVar("T")
 
 NEGLIGIBLE = 1e-20
 
@@ -74,14 +77,11 @@ class _Depot:
         ends = np.cumsum([0, *map(len, rates[:-1])])
         self._peak = float(np.maximum.reduceat(np.concatenate(rates), ends) @ self._hub.demands)
         self.loop = RepairLoop(form.structure, form.depot.loops) if form.depot.loops else None
-        self._loop_of = np.zeros(len(rates), dtype=int)
-        if len(form.depot.loops) > 1:
-            place = {flow: i for i, flow in enumerate(form.depot.loops)}
-            for i in users:
-                flow = form.structure.loop(self._hub.station, form.circuits[i].item_class)
-                self._loop_of[i] = place[flow]
+        self._loop_of = self.loop.taken_by(form.circuits, self._hub.demands) if self.loop else None
 
     def shares(self, failure_rates: Array) -> Array:
+        if self._loop_of is None:
+            return np.ones(1)
         flows = np.bincount(self._loop_of, failure_rates * self._hub.demands)
         return np.asarray(flows / flows.sum(), float)
 
@@ -101,33 +101,44 @@ class _Depot:
         while True:
             depot = self.aggregate(shares, reach)
             beyond = np.arange(1, self.most - reach + 1) * np.log(depot.repair_rates[-1])
-            last = cut(np.concatenate([depot.log_weights, depot.log_weights[-1] - beyond]), self._peak)
+            last = cut(
+                np.concatenate([depot.log_weights, depot.log_weights[-1] - beyond]), self._peak
+            )
             if last <= reach:
                 return depot.log_weights[: last + 1], depot
             reach = min(4 * reach, self.most)
 
 
 def solve_backlog(form: ProductForm) -> Backlog:
-    """The backlog of bases around a depot.
-
-    Where bases' items take different loops, the loops are weighted by the flows that result, so
-    that flow balance and Little's law hold at every station.
-    """
+    """The backlog of bases around a depot."""
     side = _Depot(form)
     polynomials = backlog_polynomials(form)
-    shares = side.shares(side.unhindered)
-    tree, step, previous = None, 1.0, np.inf
-    for _ in range(200):
+    tree: ProductTree | None = None
+
+    def attempt(shares: Array) -> tuple[Backlog, Array]:
+        nonlocal tree
         weights, depot = side.weights(shares)
         if tree is None or len(tree.totals[0]) < len(weights):
             tree = ProductTree([polynomials], [len(weights) - 1])
         backlog = _distribute(form, tree, weights, depot)
-        change = side.shares(backlog.failure_rates) - shares
-        size = float(np.abs(change).sum())
+        return backlog, side.shares(backlog.failure_rates)
+
+    return settle_shares(attempt, side.shares(side.unhindered))
+
+
+def settle_shares(attempt: Callable[[Array], tuple[T, Array]], shares: Array) -> T:
+    """Repeat an `attempt` until the shares of the depot's loops are those that result from it.
+
+    Then flow balance and Little's law hold at every station, though bases' items take different loops.
+    """
+    step, previous = 1.0, np.inf
+    for _ in range(200):
+        outcome, resulting = attempt(shares)
+        size = float(np.abs(resulting - shares).sum())
         if size < 1e-11:
-            return backlog
+            return outcome
         step, previous = (step / 2 if size > previous * 0.9 and step > 0.1 else step), size
-        shares = shares + step * change
+        shares = shares + step * (resulting - shares)
     raise SolverError("the flows over the depot's repair loops did not settle; use simulation")
 
 

@@ -222,7 +222,9 @@ class _Windows:
         a, b = self._a, self._b
         if tilt is None:  # The single term `start`, summed directly.
             first, stop = max(0, start - len(b) + 1), min(len(a), start + 1)
-            skip, terms, peak = _trimmed(a[first:stop] + b[start - stop + 1 : start - first + 1][::-1])
+            skip, terms, peak = _trimmed(
+                a[first:stop] + b[start - stop + 1 : start - first + 1][::-1]
+            )
             first += skip
             return first, terms, start - first - len(terms) + 1, np.ones(len(terms)), peak
         a_first, x, a_peak = _trimmed(a + tilt * self._n[: len(a)])

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparenet.analysis.convolution import Array, ProductTree, normalised
-from sparenet.analysis.queues import AMPLE, Queue, log_factorials, queue_of, time_at
+from sparenet.analysis.queues import AMPLE, Queue, log_factorials, queue_of, time_at, with_servers
+from sparenet.analysis.topology import Circuit
 from sparenet.analysis.visits import visit_ratios
 from sparenet.model.network import Name
 from sparenet.model.structure import Flow, Structure
@@ -21,7 +24,7 @@ class RepairLoop:
     """The stations behind a stock point, with `shares[i]` of the items taking `flows[i]`."""
 
     def __init__(self, checked: Structure, flows: Sequence[Flow]) -> None:
-        self.flows = tuple(flows)
+        self._structure, self.flows = checked, tuple(flows)
         self.visits = [visit_ratios(flow.routes) for flow in flows]
         self.stations = list({n: None for flow in flows for n in list(flow.routes)[1:]})
         self.queues = [queue_of(checked.stations[name]) for name in self.stations]
@@ -31,11 +34,38 @@ class RepairLoop:
             for i, flow in enumerate(flows)
             for name, visits in list(self.visits[i].items())[1:]
         ]
-        self._station, self._flow, self._demand = (np.array(column) for column in zip(*uses, strict=True))
+        self._station, self._flow, self._demand = (
+            np.array(column) for column in zip(*uses, strict=True)
+        )
+
+    def taken_by(self, circuits: Sequence[Circuit], requests: Array) -> NDArray[np.int64]:
+        """The flow that each circuit's items take; the first, if it has no `requests`."""
+        taken = np.zeros(len(circuits), dtype=np.int64)
+        place = {flow: i for i, flow in enumerate(self.flows)}
+        for i in np.flatnonzero(requests) if len(place) > 1 else ():
+            taken[i] = place[self._structure.loop(self.flows[0].origin, circuits[i].item_class)]
+        return taken
+
+    def staffed(self, servers: Mapping[Name, int]) -> "RepairLoop":
+        """The same loop, with other numbers of servers at some stations."""
+        loop = copy(self)
+        loop.queues = [
+            with_servers(servers[n]) if n in servers else q
+            for n, q in zip(self.stations, self.queues, strict=True)
+        ]
+        return loop
 
     def demands(self, shares: Array) -> Array:
         """The work that the average item brings to each station."""
         return np.asarray(np.bincount(self._station, self._demand * shares[self._flow]), float)
+
+
+def typical_weights(in_repair: Array, spares: int, demand: float) -> Array:
+    """The typical server's log weights, from those of the items in repair under `demand`."""
+    weights: Array = in_repair[spares:] - np.logaddexp.reduce(in_repair[: spares + 1])
+    weights -= np.arange(len(weights)) * math.log(demand)
+    weights[0] = 0.0
+    return weights
 
 
 class AggregatedDepot:
@@ -54,7 +84,9 @@ class AggregatedDepot:
         ample = np.array([queue == AMPLE for queue in loop.queues])
         self._pooled = ample & (self._work < _POOLED_BELOW * self._work[ample].sum())
         most = spares + backlog
-        leaves = [loop.queues[i].log_weights(self._work[i], most) for i in np.flatnonzero(~self._pooled)]
+        leaves = [
+            loop.queues[i].log_weights(self._work[i], most) for i in np.flatnonzero(~self._pooled)
+        ]
         if self._pooled.any():
             leaves.append(AMPLE.log_weights(self._work[self._pooled].sum(), most))
         self._tree = ProductTree([leaves], [most])
@@ -65,11 +97,7 @@ class AggregatedDepot:
     @cached_property
     def log_weights(self) -> Array:
         """The log of q / (m(S+1)...m(S+k)) for k waiting requests, and 0 for none."""
-        stocked = np.logaddexp.reduce(self._weights[: self.spares + 1])
-        weights: Array = self._weights[self.spares :] - stocked
-        weights -= np.arange(len(weights)) * math.log(self.demand)
-        weights[0] = 0.0
-        return weights
+        return typical_weights(self._weights, self.spares, self.demand)
 
     @cached_property
     def repair_rates(self) -> Array:
@@ -90,7 +118,9 @@ class AggregatedDepot:
         in_repair = np.pad(in_repair, (0, len(self._weights) - len(in_repair)))
         (parts,) = self._tree.split([in_repair])
         names = self.loop.stations
-        found = {names[i]: part for i, part in zip(np.flatnonzero(~self._pooled), parts, strict=False)}
+        found = {
+            names[i]: part for i, part in zip(np.flatnonzero(~self._pooled), parts, strict=False)
+        }
         pool = self._work[self._pooled].sum()
         for i in np.flatnonzero(self._pooled):
             found[names[i]] = thinned(parts[-1], self._work[i] / pool if pool else 0.0)

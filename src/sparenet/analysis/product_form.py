@@ -70,12 +70,17 @@ class ProductForm:
         return [rates[start : start + len(g)] for start, g in zip(starts, totals, strict=False)]
 
 
-def own_weights(checked: Structure, circuit: Circuit, name: Name, most: int) -> Array:
-    """The log weight of 0 to `most` jobs at a station that `circuit` has to itself."""
+def own_weights(
+    checked: Structure, circuit: Circuit, name: Name, most: int, servers: int | None = None
+) -> Array:
+    """The log weight of 0 to `most` jobs at a station that `circuit` has to itself.
+
+    `servers` stands in for the station's own number.
+    """
     station = checked.stations[name]
     if name != circuit.home:
         demand = circuit.visits[name] * time_at(station, circuit.item_class)
-        return queue_of(station).log_weights(demand, most)
+        return (with_servers(servers) if servers else queue_of(station)).log_weights(demand, most)
     cell = checked.bases.get(circuit.name)
     queue = with_servers(cell.machines) if cell else queue_of(station)
     return queue.log_weights(time_at(station, circuit.name), most)
@@ -102,7 +107,9 @@ def factorise(checked: Structure) -> ProductForm:
         if len(users) > 1 or name == hub:
             station, demands = checked.stations[name], np.zeros(len(place))
             for user in users:
-                demands[place[user.name]] = user.visits[name] * time_at(station, user.class_at(name))
+                demands[place[user.name]] = user.visits[name] * time_at(
+                    station, user.class_at(name)
+                )
             shared[name] = SharedQueue(name, queue_of(station), demands)
     own = tuple(tuple([n for n in circuit.routes if n not in shared]) for circuit in found.all)
     caveats = _caveats(checked, found, depot, shaped) if depot and depot.loops else ()
@@ -139,7 +146,9 @@ def _caveats(
     checked: Structure, found: Circuits, depot: DepotTopology, shaped: list[Name]
 ) -> tuple[str, ...]:
     caveats = []
-    if depot.spares and not all(_is_bare(checked, c, depot.station) for c in found.users[depot.station]):
+    if depot.spares and not all(
+        _is_bare(checked, c, depot.station) for c in found.users[depot.station]
+    ):
         caveats.append(
             "The depot holds spares, so the network has no product form: the chance of finding "
             "the depot's shelf empty is taken not to depend on what the bases are doing."

@@ -192,7 +192,15 @@ def topology(checked: Structure) -> Topology:
         leg = legs[checked.loop(hub, circuit.item_class).job_class] if legs and visits else ()
         spares = circuit.population - cell.machines
         bases[circuit.name] = BaseTopology(
-            circuit.name, cell.station, cell.machines, spares, circuit.stock, visits, leg, circuit, hub
+            circuit.name,
+            cell.station,
+            cell.machines,
+            spares,
+            circuit.stock,
+            visits,
+            leg,
+            circuit,
+            hub,
         )
     if hub is None:
         return Topology(bases, None)

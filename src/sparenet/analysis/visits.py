@@ -40,7 +40,9 @@ def visit_ratios(routes: Routes) -> dict[Name, float]:
     return visits
 
 
-def bypass(routes: Mapping[K, Mapping[K, float]], instant: Collection[K]) -> dict[K, Mapping[K, float]]:
+def bypass(
+    routes: Mapping[K, Mapping[K, float]], instant: Collection[K]
+) -> dict[K, Mapping[K, float]]:
     """The routes without the `instant` stations: from each other one to where a job next stays."""
     found = {name: row for name, row in routes.items() if name not in instant}
     for start, row in found.items():
@@ -49,7 +51,11 @@ def bypass(routes: Mapping[K, Mapping[K, float]], instant: Collection[K]) -> dic
             order = list(row)
             for name in order:
                 passage[name] = routes[name] if name in instant else {_BACK: 1.0}
-                order += [target for target in passage[name] if target is not _BACK and target not in order]
+                order += [
+                    target
+                    for target in passage[name]
+                    if target is not _BACK and target not in order
+                ]
             visits = visit_ratios(passage)
             found[start] = {name: visits[name] for name in order if name not in instant}
     return found

@@ -11,6 +11,7 @@ from sparenet.errors import FileWarning, ModelError
 
 PathLike = str | os.PathLike[str]
 LARGEST_FILE = 100_000_000
+PICTURE_SUFFIXES = (".svg", ".png", ".pdf")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -34,22 +34,37 @@ def read_jmva(data: bytes, encoding: str | None) -> Network:
         with located(f"station {name!r}"):
             if element.tag not in _STATIONS:
                 raise ModelError(f"sparenet has nothing like a <{element.tag}>; replace it")
-            counts = {key: _number(text, "visits") for key, text in _by_class(element, "visits", populations).items()}
+            counts = {
+                key: _number(text, "visits")
+                for key, text in _by_class(element, "visits", populations).items()
+            }
             texts = _by_class(element, "servicetimes", populations)
             users = [key for key in populations if counts[key]]
-            times = {key: [_number(t, f"the service time of class {key!r}") for t in texts[key].rstrip(";").split(";")] for key in users}
+            times = {
+                key: [
+                    _number(t, f"the service time of class {key!r}")
+                    for t in texts[key].rstrip(";").split(";")
+                ]
+                for key in users
+            }
             station = _station(element, times, sum(populations[key] for key in users))
         network.add_station(name, station)
         for key in users:
             visits[key][name] = counts[key]
             if times[key][0]:
                 timed.add((key, name))
-    references = {c.get("name"): c.get("refStation") for c in parameters.iterfind("ReferenceStation/Class")}
+    references = {
+        c.get("name"): c.get("refStation") for c in parameters.iterfind("ReferenceStation/Class")
+    }
     for name, population in populations.items():
         homes = [station for station in visits[name] if (name, station) in timed]
         if not homes:
-            raise ModelError(f"class {name!r} spends no time at any station; give it visits and a service time")
-        network.add_class(name, population, references[name] if references.get(name) in homes else homes[0])
+            raise ModelError(
+                f"class {name!r} spends no time at any station; give it visits and a service time"
+            )
+        network.add_class(
+            name, population, references[name] if references.get(name) in homes else homes[0]
+        )
         for (source, target), probability in routes_for(visits[name]).items():
             network.add_route(source, target, name, probability)
     if root.find("whatIf") is not None:
@@ -59,7 +74,9 @@ def read_jmva(data: bytes, encoding: str | None) -> Network:
 
 def _parse(data: bytes, encoding: str | None) -> Element:
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-    named = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+    named = (
+        declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+    )
     try:
         root: Element = fromstring(decode(data, encoding or named).lstrip(), forbid_dtd=True)
     except DefusedXmlException:
@@ -86,7 +103,9 @@ def _classes(parameters: Element) -> dict[str, int]:
         name = checks.text(element.get("name"), "a class's name")
         with located(f"class {name!r}"):
             if element.tag != "closedclass":
-                raise ModelError(f"it is an <{element.tag}>, and sparenet has closed classes only; remove it")
+                raise ModelError(
+                    f"it is an <{element.tag}>, and sparenet has closed classes only; remove it"
+                )
             if name in populations:
                 raise ModelError("the name is used twice; rename one of them")
             priorities.add(_number(element.get("priority", "0"), "priority"))
@@ -98,9 +117,13 @@ def _classes(parameters: Element) -> dict[str, int]:
 
 
 def _by_class(station: Element, group: str, classes: Mapping[str, int]) -> dict[str, str]:
-    entries = [(e.get("customerclass", ""), (e.text or "").strip()) for e in station.iterfind(f"{group}/*")]
+    entries = [
+        (e.get("customerclass", ""), (e.text or "").strip()) for e in station.iterfind(f"{group}/*")
+    ]
     if sorted(name for name, _ in entries) != sorted(classes):
-        raise ModelError(f"<{group}> must have one entry for each of {', '.join(map(repr, classes))}")
+        raise ModelError(
+            f"<{group}> must have one entry for each of {', '.join(map(repr, classes))}"
+        )
     return dict(entries)
 
 
@@ -114,9 +137,13 @@ def _station(element: Element, times: Mapping[str, Sequence[float]], most: int) 
     if element.tag == "ldstation":
         speeds = _speeds(times, most)
         servers = round(speeds[-1])
-        if any(not math.isclose(s, min(n, servers), rel_tol=1e-12) for n, s in enumerate(speeds, 1)):
+        if any(
+            not math.isclose(s, min(n, servers), rel_tol=1e-12) for n, s in enumerate(speeds, 1)
+        ):
             if not alike:
-                raise ModelError("its load-dependent times differ by class, which sparenet cannot represent")
+                raise ModelError(
+                    "its load-dependent times differ by class, which sparenet cannot represent"
+                )
             return LoadDependentServer(rates=[1 / t for t in next(iter(times.values()))[:most]])
     elif any(len(listed) > 1 for listed in times.values()):
         raise ModelError("it has a list of service times; make it an <ldstation>")
@@ -131,14 +158,22 @@ def _speeds(times: Mapping[str, Sequence[float]], most: int) -> list[float]:
     found = []
     for key, listed in times.items():
         if 1 < len(listed) < most:
-            raise ModelError(f"class {key!r} has {len(listed)} service times for {most} jobs; list them all")
+            raise ModelError(
+                f"class {key!r} has {len(listed)} service times for {most} jobs; list them all"
+            )
         if not any(listed):
             continue
         if not all(listed[:most]):
-            raise ModelError(f"class {key!r} has a load-dependent service time of 0; make it positive")
+            raise ModelError(
+                f"class {key!r} has a load-dependent service time of 0; make it positive"
+            )
         found.append([listed[0] / listed[min(n, len(listed) - 1)] for n in range(most)])
-        if any(not math.isclose(a, b, rel_tol=1e-9) for a, b in zip(found[0], found[-1], strict=True)):
-            raise ModelError("its load-dependent times differ by class, which sparenet cannot represent")
+        if any(
+            not math.isclose(a, b, rel_tol=1e-9) for a, b in zip(found[0], found[-1], strict=True)
+        ):
+            raise ModelError(
+                "its load-dependent times differ by class, which sparenet cannot represent"
+            )
     return found[0]
 
 

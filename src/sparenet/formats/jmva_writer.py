@@ -69,7 +69,9 @@ def _check(checked: Structure) -> None:
         if not str(name).isprintable():
             raise ModelError(f"XML cannot hold the name {name!r}; rename it")
     if len(checked.stations) * len(checked.classes) * _jobs(checked) > _MOST_TIMES:
-        raise ModelError(f"a JMVA file of this network could list over {_MOST_TIMES:,} service times")
+        raise ModelError(
+            f"a JMVA file of this network could list over {_MOST_TIMES:,} service times"
+        )
 
 
 def _station(
@@ -92,7 +94,9 @@ def _station(
     for job_class, visited in visits.items():
         # JMVA wants a time even for a class that never comes.
         work = time_at(station, job_class if name in visited else users[0]) if users else 1.0
-        entry = SubElement(times, "servicetimes" if tag == "ldstation" else "servicetime", customerclass=job_class)
+        entry = SubElement(
+            times, "servicetimes" if tag == "ldstation" else "servicetime", customerclass=job_class
+        )
         entry.text = ";".join(repr(work * factor) for factor in slowness)
         SubElement(counts, "visit", customerclass=job_class).text = repr(visited.get(name, 0.0))
     return element

@@ -55,6 +55,12 @@ def read_number(cell: str, mark: str | None, *, stated: bool) -> float:
         text = grouped[1].replace(grouped[2], "") + "." + (grouped[3] or "0")
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text):
-        raise ModelError(f"{checks.show(cell)} is not a number; write one such as 2.5, without a unit")
+        raise ModelError(
+            f"{checks.show(cell)} is not a number; write one such as 2.5, without a unit"
+        )
     # Moving the exponent keeps 7% equal to 0.07, which dividing by 100 would not always do.
-    return float(text + "e-2") if percent and "e" not in text.lower() else float(text) / (100 if percent else 1)
+    return (
+        float(text + "e-2")
+        if percent and "e" not in text.lower()
+        else float(text) / (100 if percent else 1)
+    )

@@ -43,11 +43,16 @@ class _Renamer:
 
     def renamed(self) -> Network:
         for name, station in self.checked.stations.items():
-            if not self.checked.visitors[name] or station is not self.network.nodes[name]["station"]:
+            if (
+                not self.checked.visitors[name]
+                or station is not self.network.nodes[name]["station"]
+            ):
                 raise NotApplicableError(f"station {name!r} would be lost")
         found = find_topology(self.network)
         if found.depot is not None and not found.depot.loops:
-            raise NotApplicableError(f"the shared station {found.depot.station!r} is no stock point")
+            raise NotApplicableError(
+                f"the shared station {found.depot.station!r} is no stock point"
+            )
         sends = self._add_depot(found.depot, list(found.bases.values())) if found.depot else {}
         for base in found.bases.values():
             self._add_base(base)
@@ -69,7 +74,9 @@ class _Renamer:
     def _add_routes(self, routes: Routes, job_class: str) -> None:
         for source, row in routes.items():
             for target, probability in row.items():
-                self.result.add_route(self.names[source], self.names[target], job_class, probability)
+                self.result.add_route(
+                    self.names[source], self.names[target], job_class, probability
+                )
 
     def _add_depot(self, depot: DepotTopology, bases: list[BaseTopology]) -> dict[str, str]:
         sends = {b.name: f"{b.name}.failed" if b.return_leg else FAILED for b in bases}
@@ -95,7 +102,12 @@ class _Renamer:
         else:
             cell = MultiServer(servers=base.machines, rate=cell.rate, time=cell.time)
         holder = base.cell if base.stock is None else base.stock
-        self._add(base.cell, f"{base.name}.cell", cell, spare_cost=self.network.nodes[holder].get("spare_cost"))
+        self._add(
+            base.cell,
+            f"{base.name}.cell",
+            cell,
+            spare_cost=self.network.nodes[holder].get("spare_cost"),
+        )
         self.result.add_class(base.name, base.circuit.population, f"{base.name}.cell")
         self._add_shop(base.name, base.repair)
         for name in base.transport:

@@ -41,18 +41,24 @@ def text_grids(text: str) -> list[Grid]:
     body = "\n" + text[hint.end() :] if hint else text
     grids = []
     for delimiter in hint[1] if hint else ",;\t|":
-        reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        reader = csv.reader(
+            io.StringIO(body), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+        )
         try:
             rows = [(n, [_unguarded(cell) for cell in row]) for n, row in enumerate(reader, 1)]
         except csv.Error as error:
-            raise ModelError(f"line {reader.line_num}: {error}; look for an unclosed quote") from None
+            raise ModelError(
+                f"line {reader.line_num}: {error}; look for an unclosed quote"
+            ) from None
         grids.append(Grid(list(rows), delimiter))
     return grids
 
 
 def check_quotes(text: str, delimiter: str) -> None:
     """Refuse a quote that is never closed, since it swallows all the rows after it."""
-    rows = csv.reader(io.StringIO(text + "\nend"), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    rows = csv.reader(
+        io.StringIO(text + "\nend"), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+    )
     *whole, last = rows
     if last != ["end"]:
         raise ModelError(f"row {len(whole) + 1}: a quote is opened and never closed; close it")

@@ -108,7 +108,9 @@ def _fields(number: int, header: Sequence[Any], body: Sequence[Sequence[Any]]) -
                     "that, with all times in one unit, or head the column 'remarks' to skip it"
                 )
             elif any(i < len(cells) and cells[i] not in (None, "") for cells in body):
-                ignored.append(checks.show(header[i]) if key else f"{_column_letter(i)} (no header)")
+                ignored.append(
+                    checks.show(header[i]) if key else f"{_column_letter(i)} (no header)"
+                )
     if "name" not in fields.values():
         raise ModelError(f"row {number}: the column name is missing; add it")
     if ignored:
@@ -119,21 +121,37 @@ def _fields(number: int, header: Sequence[Any], body: Sequence[Sequence[Any]]) -
 def read_sites(grid: Grid, decimal: Decimal | None) -> Network:
     place = _header_row(grid)[1]
     header_number, header = grid.rows[place]
-    body = [(number, [_trimmed(cell) for cell in cells]) for number, cells in grid.rows[place + 1 :]]
+    body = [
+        (number, [_trimmed(cell) for cell in cells]) for number, cells in grid.rows[place + 1 :]
+    ]
     fields = _fields(header_number, header, [cells for _, cells in body])
     rows = []
     for number, cells in body:
-        given = {i: cells[i] for i in fields if i < len(cells) and not _is_blank(cells[i], fields[i])}
-        if given and not _is_comment(cells) and list(map(_letters, cells)) != list(map(_letters, header)):
+        given = {
+            i: cells[i] for i in fields if i < len(cells) and not _is_blank(cells[i], fields[i])
+        }
+        if (
+            given
+            and not _is_comment(cells)
+            and list(map(_letters, cells)) != list(map(_letters, header))
+        ):
             rows.append((number, given, cells))
     if not rows:
         raise ModelError(f"there are no sites below the header in row {header_number}; add them")
     checks.count(len(rows) - 1, "the number of bases", most=limits.BASES)
     _check_widths(len(header), [(number, cells) for number, _, cells in rows], grid.delimiter)
 
-    marks = decimal_marks(c for _, given, _ in rows for i, c in given.items() if fields[i] != "name")
+    marks = decimal_marks(
+        c for _, given, _ in rows for i, c in given.items() if fields[i] != "name"
+    )
     marks = marks or ({"."} if grid.delimiter == "," else set())
-    mark = {"point": ".", "comma": ","}[decimal] if decimal else marks.pop() if len(marks) == 1 else None
+    mark = (
+        {"point": ".", "comma": ","}[decimal]
+        if decimal
+        else marks.pop()
+        if len(marks) == 1
+        else None
+    )
     sites: dict[str, Any] = {}
     for number, given, _ in rows:
         values = {}
@@ -151,14 +169,18 @@ def read_sites(grid: Grid, decimal: Decimal | None) -> Network:
 
 
 def _is_blank(cell: Any, field: str) -> bool:
-    return cell in (None, "") or (field != "name" and isinstance(cell, str) and cell.casefold() in _BLANKS)
+    return cell in (None, "") or (
+        field != "name" and isinstance(cell, str) and cell.casefold() in _BLANKS
+    )
 
 
 def _is_comment(cells: Sequence[Any]) -> bool:
     return isinstance(cells[0], str) and cells[0].startswith("#") and not any(cells[1:])
 
 
-def _check_widths(width: int, rows: Sequence[tuple[int, Sequence[Any]]], delimiter: str | None) -> None:
+def _check_widths(
+    width: int, rows: Sequence[tuple[int, Sequence[Any]]], delimiter: str | None
+) -> None:
     """Refuse a row that has spilt over, since its values then stand under the wrong headers."""
     ragged = delimiter == "," and len({len(cells) for _, cells in rows}) > 1
     for number, cells in rows:
@@ -173,7 +195,9 @@ def _value(cell: Any, field: str, mark: str | None, *, stated: bool) -> Any:
     if isinstance(cell, Unreadable):
         raise ModelError(f"the cell holds {cell.why}")
     if isinstance(cell, bool) or not isinstance(cell, str | int | float):
-        raise ModelError(f"the cell holds a date, time or truth value ({cell}); format it as a number")
+        raise ModelError(
+            f"the cell holds a date, time or truth value ({cell}); format it as a number"
+        )
     if field == "name":
         return cell if isinstance(cell, str) else str(plain(cell))
     if isinstance(cell, str):
@@ -216,7 +240,11 @@ def _inline(value: Any) -> str:
     """A distribution or a job shop as a TOML inline table, which fits in one cell."""
     if isinstance(value, dict):
         keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _inline(key) for key in value]
-        return "{ " + ", ".join(f"{k} = {_inline(v)}" for k, v in zip(keys, value.values(), strict=True)) + " }"
+        return (
+            "{ "
+            + ", ".join(f"{k} = {_inline(v)}" for k, v in zip(keys, value.values(), strict=True))
+            + " }"
+        )
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

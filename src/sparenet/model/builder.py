@@ -36,7 +36,9 @@ def _add_base(network: Network, base: Base, *, has_depot: bool) -> None:
         _route_shop(network, name, base, name, (cell, base.local_repair_probability), cell)
     if has_depot:
         network.add_route(cell, STOCK, name, 1 - base.local_repair_probability)
-        last = _add_leg(network, f"{name}.transport", base.transport_rate, base.transport_time, name)
+        last = _add_leg(
+            network, f"{name}.transport", base.transport_rate, base.transport_time, name
+        )
         network.add_route(last, cell, name)
 
 

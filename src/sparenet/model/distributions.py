@@ -356,12 +356,28 @@ def mean_of(time: Time) -> float:
     return time.mean if isinstance(time, Distribution) else time
 
 
+def with_mean(time: Distribution, mean: float) -> Distribution:
+    """The same shape, stretched to another mean."""
+    stretch = mean / time.mean if time.mean else 0.0
+    if isinstance(time, Empirical) and stretch:
+        return Empirical([value * stretch for value in time.values], time.weights)
+    if isinstance(time, Hyperexponential):
+        return Hyperexponential(
+            probabilities=time.probabilities, rates=[rate / stretch for rate in time.rates]
+        )
+    return _from_table(
+        {"distribution": time.kind if stretch else "deterministic", "mean": mean, "scv": time.scv}
+    )
+
+
 def _from_table(table: Mapping[Any, Any]) -> Distribution:
     name = table.get("distribution")
     if name is None:
         raise ModelError('distribution is missing; write { distribution = "gamma", mean = ... }')
     kind = _KINDS.get(str(name).lower())
     if kind is None:
-        raise ModelError(f"unknown distribution {checks.show(name)}; {checks.suggest(name, _KINDS)}")
+        raise ModelError(
+            f"unknown distribution {checks.show(name)}; {checks.suggest(name, _KINDS)}"
+        )
     checks.keys(table, ["distribution", *inspect.signature(kind).parameters])
     return kind(**{key: value for key, value in table.items() if key != "distribution"})

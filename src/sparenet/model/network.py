@@ -40,7 +40,9 @@ class Network(Graph):
         """Add a station. The costs are the prices that `optimize` pays for a spare or a server."""
         with located(f"station {name!r}"):
             if not isinstance(station, Station):
-                raise ModelError(f"expected a station such as MultiServer, not {checks.show(station)}")
+                raise ModelError(
+                    f"expected a station such as MultiServer, not {checks.show(station)}"
+                )
             if name in self and "station" in self.nodes[name]:
                 raise ModelError("the name is used twice; rename one of them")
             given = zip(COSTS, (spare_cost, repairer_cost), strict=True)
@@ -54,7 +56,9 @@ class Network(Graph):
         with located(f"class {name!r}"):
             checks.text(name, "the name")
             population = checks.count(population, "population", least=1)
-            if name in added and any(name in (held or ()) for _, held in self.nodes(data="classes")):
+            if name in added and any(
+                name in (held or ()) for _, held in self.nodes(data="classes")
+            ):
                 raise ModelError("the name is used twice; rename one of them")
         added.add(name)
         self.add_node(home)

@@ -58,14 +58,18 @@ class _Reader:
                 self.centres.setdefault(site, []).append(centre)
 
     def sites(self) -> Sites:
-        bases = [self._base(name) for node in self.nodes.values() for name in node.get("classes", ())]
+        bases = [
+            self._base(name) for node in self.nodes.values() for name in node.get("classes", ())
+        ]
         if STOCK not in self.nodes:
             return Sites(None, bases)
         stock = self.nodes[STOCK]
         item = stock["station"].item_class(bases[0].name)
         start = STOCK if item == FAILED else f"{bases[0].name}.return"
         shop = self._shop(DEPOT, item, self.routes[start, item])
-        return Sites(Depot(spares=stock["station"].stock, spare_cost=stock.get("spare_cost"), **shop), bases)
+        return Sites(
+            Depot(spares=stock["station"].stock, spare_cost=stock.get("spare_cost"), **shop), bases
+        )
 
     def _base(self, name: str) -> Base:
         node = self.nodes[f"{name}.cell"]

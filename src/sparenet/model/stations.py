@@ -98,7 +98,9 @@ class MultiServer(Server):
     def __attrs_post_init__(self) -> None:
         assign(self, servers=checks.count(self.servers, "servers", 1, limits.SERVERS))
         if self.discipline not in ("fcfs", "ps"):
-            raise ModelError(f"discipline must be 'fcfs' or 'ps', not {checks.show(self.discipline)}")
+            raise ModelError(
+                f"discipline must be 'fcfs' or 'ps', not {checks.show(self.discipline)}"
+            )
         self._check_service(zero=self.discipline == "ps")
 
 

@@ -159,7 +159,9 @@ def _routes(network: Graph, known: set[str]) -> dict[str, dict[Name, dict[Name, 
     return routes
 
 
-def _check_route(source: Name, target: Name, name: object, chance: object, known: set[str]) -> float:
+def _check_route(
+    source: Name, target: Name, name: object, chance: object, known: set[str]
+) -> float:
     with located(f"route from {source!r} to {target!r}"):
         if checks.text(name, "job_class") not in known:
             raise ModelError(

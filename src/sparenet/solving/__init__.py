@@ -6,4 +6,15 @@ from sparenet.solving.measures import base_measures, station_measures
 from sparenet.solving.parallel import Pool, pool
 from sparenet.solving.progress import progress
 
-__all__ = ["Correction", "Occupancy", "Pool", "around_depot", "assemble", "base_measures", "compiled", "pool", "progress", "station_measures"]
+__all__ = [
+    "Correction",
+    "Occupancy",
+    "Pool",
+    "around_depot",
+    "assemble",
+    "base_measures",
+    "compiled",
+    "pool",
+    "progress",
+    "station_measures",
+]

@@ -115,7 +115,11 @@ class _Assembly:
         def passes(name: Name, at_typical: float) -> float:
             if name == self.hub:
                 station = self.checked.stations[name]
-                return float(not station.mean_time(job_class)) if isinstance(station, Server) else at_hub
+                return (
+                    float(not station.mean_time(job_class))
+                    if isinstance(station, Server)
+                    else at_hub
+                )
             if name in self.typical:
                 return 1.0 if self.typical[name] == 1 else at_typical * self.typical[name]
             return float(not time_at(self.checked.stations[name], job_class))
@@ -147,7 +151,9 @@ class _Assembly:
             chance += (best - local) * float(self.occupancy.correction.stocked[i][needed])
         elif stocked > local:
             nobody_waits = float(self.occupancy.shared[self.hub][0][0])
-            chance += (stocked - local) * nobody_waits * float(self._cells_when_nobody_waits[i][needed])
+            chance += (
+                (stocked - local) * nobody_waits * float(self._cells_when_nobody_waits[i][needed])
+            )
         return chance
 
     def _fill_rate(self, i: int, at_cell: Array, needed: int, machines: int) -> float | None:
@@ -189,7 +195,9 @@ class _Assembly:
         distribution, means = self.occupancy.shared[name]
         classes = {
             circuit.class_at(name): (number, rate * circuit.visits[name])
-            for circuit, number, rate in zip(self.form.circuits, means.tolist(), self.rates, strict=True)
+            for circuit, number, rate in zip(
+                self.form.circuits, means.tolist(), self.rates, strict=True
+            )
             if name in circuit.visits
         }
         depot = self.occupancy.depot
@@ -214,11 +222,15 @@ class _Assembly:
         loop = depot.loop
         rates = {
             flow: (requests * share, visits)
-            for flow, share, visits in zip(loop.flows, depot.shares.tolist(), loop.visits, strict=True)
+            for flow, share, visits in zip(
+                loop.flows, depot.shares.tolist(), loop.visits, strict=True
+            )
         }
         for name, distribution in depot.loop_distributions(in_repair).items():
             station = self.checked.stations[name]
-            flows = {f.job_class: rates[f][0] * rates[f][1][name] for f in self.checked.visitors[name]}
+            flows = {
+                f.job_class: rates[f][0] * rates[f][1][name] for f in self.checked.visitors[name]
+            }
             work = {key: rate * time_at(station, key) for key, rate in flows.items()}
             per_work = mean(distribution) / (sum(work.values()) or 1.0)
             classes = {key: (per_work * work[key], rate) for key, rate in flows.items()}

@@ -26,20 +26,25 @@ def solve(network: Graph, solver: SolverChoice = None, **options: object) -> Res
     fastest exact solver; else simulation. Options without a name narrow the choice to the solvers
     that take them.
     """
-    with unchanging(network) as checked:
-        *better, last = shortlist(network, solver, options)
-        result = _first_result(better, network) or run(last, network)
+    result = solve_among(network, candidates(solver, options))
     failed = installed().problems if solver is None else {}
-    notes = [*checked.notes, *(f"Plugin {name!r} failed to load: {why}" for name, why in failed.items())]
+    return _noted(
+        result, [f"Plugin {name!r} failed to load: {why}" for name, why in failed.items()]
+    )
+
+
+def solve_among(network: Graph, solvers: Sequence[Solver]) -> Result:
+    with unchanging(network) as checked:
+        *better, last = ranked(network, solvers)
+        for solver in better:
+            # A size may be known only roughly in advance, so a solver can still step back.
+            with suppress(NotApplicableError):
+                return _noted(run(solver, network), checked.notes)
+        return _noted(run(last, network), checked.notes)
+
+
+def _noted(result: Result, notes: Sequence[str]) -> Result:
     return attrs.evolve(result, notes=(*result.notes, *notes)) if notes else result
-
-
-def _first_result(solvers: Sequence[Solver], network: Graph) -> Result | None:
-    for solver in solvers:
-        # A size can be known only roughly in advance, so a solver may still step back.
-        with suppress(NotApplicableError):
-            return run(solver, network)
-    return None
 
 
 def assess(network: Graph) -> dict[str, Verdict]:
@@ -59,28 +64,29 @@ def resolve(solver: str | Solver | type[Solver], options: Mapping[str, object]) 
     return configure(installed().solver(checks.text(solver, "solver")), options)
 
 
-def shortlist(
-    network: Graph, solver: SolverChoice, options: Mapping[str, object], *, suggest: bool = True
-) -> list[Solver]:
-    """The solvers to try, best first. Raises `NotApplicableError`, with reasons, if none can."""
-    if solver is not None:
-        named = resolve(solver, options)
-        verdict = verdict_of(named, network)
-        if isinstance(verdict, Cannot):
-            raise NotApplicableError(
-                f"solver {named.name!r} cannot solve this network: {verdict.reason}."
-                + (_alternative(network, named) if suggest else "")
-            )
-        return [named]
-    verdicts = [(candidate, verdict_of(candidate, network)) for candidate in _candidates(options)]
-    able = [(rank(v), candidate) for candidate, v in verdicts if isinstance(v, Can)]
+def ranked(network: Graph, solvers: Sequence[Solver], *, suggest: bool = True) -> list[Solver]:
+    """The solvers that can, best first. Raises `NotApplicableError`, with reasons, if none can."""
+    verdicts = [(solver, verdict_of(solver, network)) for solver in solvers]
+    able = [(_rank(verdict), solver) for solver, verdict in verdicts if isinstance(verdict, Can)]
     if able:
-        return [candidate for _, candidate in sorted(able, key=lambda entry: entry[0])]
-    reasons = "".join(f"\n  {c.name}: {v.reason}" for c, v in verdicts if isinstance(v, Cannot))
-    raise NotApplicableError(f"no solver can solve this network{reasons or ': none is installed'}")
+        return [solver for _, solver in sorted(able, key=lambda entry: entry[0])]
+    reasons = {solver.name: v.reason for solver, v in verdicts if isinstance(v, Cannot)}
+    if len(reasons) != 1:
+        raise none_can(reasons)
+    ((name, reason),) = reasons.items()
+    hint = _alternative(network, name) if suggest else ""
+    raise NotApplicableError(f"solver {name!r} cannot solve this network: {reason}.{hint}")
 
 
-def _candidates(options: Mapping[str, object]) -> list[Solver]:
+def none_can(reasons: Mapping[str, str]) -> NotApplicableError:
+    listed = "".join(f"\n  {name}: {reason}" for name, reason in reasons.items())
+    return NotApplicableError(f"no solver can solve this network{listed or ': none is installed'}")
+
+
+def candidates(solver: SolverChoice, options: Mapping[str, object]) -> list[Solver]:
+    """The named solver, or else all that may be chosen and that take these options."""
+    if solver is not None:
+        return [resolve(solver, options)]
     automatic = [kind for kind in installed().solvers.values() if kind.automatic]
     takers = [kind for kind in automatic if option_fields(kind).keys() >= options.keys()]
     if options and not takers:
@@ -92,18 +98,18 @@ def _candidates(options: Mapping[str, object]) -> list[Solver]:
     return [configure(kind, options) for kind in takers]
 
 
-def rank(verdict: Can) -> tuple[int, float]:
+def _rank(verdict: Can) -> tuple[int, float]:
     if verdict.accuracy == "exact":
         return 0 if verdict.seconds <= CHEAP_SECONDS else 2, verdict.seconds
     return 1 if verdict.accuracy == "approximate" else 3, verdict.seconds
 
 
-def _alternative(network: Graph, declined: Solver) -> str:
+def _alternative(network: Graph, declined: str) -> str:
+    others = [solver for solver in candidates(None, {}) if solver.name != declined]
     try:
-        other = shortlist(network, None, {})[0]
+        return f" Solver {ranked(network, others, suggest=False)[0].name!r} can."
     except NotApplicableError:
         return ""
-    return "" if other.name == declined.name else f" Solver {other.name!r} can."
 
 
 def verdict_of(solver: Solver, network: Graph) -> Verdict:

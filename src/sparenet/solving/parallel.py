@@ -64,7 +64,9 @@ def _client(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise SparenetError("a scheduler needs Dask; run: pip install 'dask[distributed]'") from None
+        raise SparenetError(
+            "a scheduler needs Dask; run: pip install 'dask[distributed]'"
+        ) from None
     try:
         return Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:

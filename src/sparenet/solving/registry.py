@@ -52,7 +52,9 @@ class Registry:
         for table, name, kind in entries:
             taken = table.get(name, kind)
             if taken is not kind and (not replace or taken in BUNDLED):
-                raise ModelError(f"the name {name!r} is taken by {taken.__module__}; choose another")
+                raise ModelError(
+                    f"the name {name!r} is taken by {taken.__module__}; choose another"
+                )
         for table, name, kind in entries:
             table[name] = kind
 
@@ -81,8 +83,12 @@ class Registry:
         if name in self.solvers:
             return self.solvers[name]
         if name in self.problems:
-            raise ModelError(f"plugin {name!r} failed to load ({self.problems[name]}); reinstall it")
-        raise ModelError(f"there is no solver {checks.show(name)}; {checks.suggest(name, self.solvers)}")
+            raise ModelError(
+                f"plugin {name!r} failed to load ({self.problems[name]}); reinstall it"
+            )
+        raise ModelError(
+            f"there is no solver {checks.show(name)}; {checks.suggest(name, self.solvers)}"
+        )
 
 
 @cache

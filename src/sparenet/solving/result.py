@@ -190,7 +190,9 @@ def _measures_to_dict(owner: Result | HalfWidths) -> dict[str, Any]:
     stations = {}
     for name, station in owner.stations.items():
         stations[str(name)] = fields = _fields(station)
-        fields["distribution"] = None if station.distribution is None else list(station.distribution)
+        fields["distribution"] = (
+            None if station.distribution is None else list(station.distribution)
+        )
         fields["classes"] = {key: _fields(share) for key, share in station.classes.items()}
     return {"bases": {name: _fields(b) for name, b in owner.bases.items()}, "stations": stations}
 
@@ -200,6 +202,8 @@ def _measures_from_dict(data: Mapping[str, Any]) -> dict[str, Any]:
     for name, fields in data["stations"].items():
         classes = {key: ClassMeasures(**share) for key, share in fields["classes"].items()}
         distribution = None if fields["distribution"] is None else tuple(fields["distribution"])
-        stations[name] = StationMeasures(**{**fields, "classes": classes, "distribution": distribution})
+        stations[name] = StationMeasures(
+            **{**fields, "classes": classes, "distribution": distribution}
+        )
     bases = {name: BaseMeasures(**fields) for name, fields in data["bases"].items()}
     return {"bases": bases, "stations": stations}

@@ -9,7 +9,7 @@ from sparenet.errors import NotApplicableError
 from sparenet.model import checks
 from sparenet.model.network import Graph
 from sparenet.model.validation import unchanging
-from sparenet.solving.dispatch import SolverChoice, shortlist
+from sparenet.solving.dispatch import SolverChoice, candidates, ranked
 from sparenet.solving.registry import installed
 from sparenet.solving.result import Accuracy
 from sparenet.tables import Row, Table
@@ -32,7 +32,12 @@ class Transient(Table):
     def rows(self) -> list[Row]:
         """One dict per time and base."""
         return [
-            {"time": time, "base": name, "availability": series[i], "operating": self.operating[name][i]}
+            {
+                "time": time,
+                "base": name,
+                "availability": series[i],
+                "operating": self.operating[name][i],
+            }
             for i, time in enumerate(self.times)
             for name, series in self.availability.items()
         ]
@@ -72,7 +77,9 @@ def transient(
     with unchanging(network) as checked:
         if not checked.bases:
             raise NotApplicableError("the network has no bases, so it has no availability")
-        chosen = shortlist(network, solver or next(iter(able), None), options, suggest=False)[0]
+        chosen = ranked(
+            network, candidates(solver or next(iter(able), None), options), suggest=False
+        )[0]
         if not isinstance(chosen, _FollowsTime):
             hint = checks.suggest("", [kind.name for kind in able])
             raise NotApplicableError(f"solver {chosen.name!r} has no transient analysis; {hint}")

@@ -52,7 +52,9 @@ def substitute(band: Array, reach: int) -> Array:
 
 
 @compiled
-def sweep(starts: Index, others: Index, rates: Array, leaving: Array, x: Array, source: float, pinned: int) -> None:
+def sweep(
+    starts: Index, others: Index, rates: Array, leaving: Array, x: Array, source: float, pinned: int
+) -> None:
     """Gauss-Seidel, forward and back, on leaving[i] x[i] = source + sum of rates * x[others].
 
     x[pinned] is left as it is.

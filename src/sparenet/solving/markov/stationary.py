@@ -134,16 +134,22 @@ class _Iteration:
         self._tick()
         return x
 
-    def _correction(self, matrix: Any, gap: Array, pinned: int, tolerance: float, *, steady: bool) -> Array:
+    def _correction(
+        self, matrix: Any, gap: Array, pinned: int, tolerance: float, *, steady: bool
+    ) -> Array:
         """Solves x - sweep(x) = gap. BiCGSTAB is quick, and GCROT is steady."""
         scale = np.abs(gap).max()
         if scale == 0:
             return gap
-        operator = LinearOperator(matrix.shape, lambda x: x - self._swept(matrix, x, 0.0, pinned), dtype=float)
+        operator = LinearOperator(
+            matrix.shape, lambda x: x - self._swept(matrix, x, 0.0, pinned), dtype=float
+        )
         steps = max(1, min(_STEPS_PER_ROUND, (self._most - self.steps) // 2))
         with np.errstate(all="ignore"):
             if steady:
-                x, _ = gcrotmk(operator, gap / scale, rtol=tolerance, maxiter=1 + steps // 5, m=20, k=10)
+                x, _ = gcrotmk(
+                    operator, gap / scale, rtol=tolerance, maxiter=1 + steps // 5, m=20, k=10
+                )
             else:
                 x, _ = bicgstab(operator, gap / scale, rtol=tolerance, maxiter=steps)
             return x * scale if np.isfinite(x).all() else np.zeros_like(gap)
@@ -165,7 +171,9 @@ class _Iteration:
         error, steady, times, bound = np.inf, False, None, np.inf
         while self.steps < self._most:
             gap = self._swept(self._in, x) - x
-            tolerance = float(np.clip(1e-15 * np.linalg.norm(x) / (np.linalg.norm(gap) or 1), 1e-12, 1e-2))
+            tolerance = float(
+                np.clip(1e-15 * np.linalg.norm(x) / (np.linalg.norm(gap) or 1), 1e-12, 1e-2)
+            )
             moved = x + self._correction(self._in, gap, -1, tolerance, steady=steady)
             better = self._smoothed(moved * np.sign(moved.sum()), 5)
             new_error = self._residual(better).sum() / (better @ self._leaving)
@@ -188,7 +196,12 @@ class _Iteration:
         times, steady, worst = np.zeros(len(self._leaving)), False, np.inf
         while self.steps < self._most:
             gap = self._swept(self._out, times, 1.0, goal) - times
-            times = self._swept(self._out, times + self._correction(self._out, gap, goal, 1e-4, steady=steady), 1.0, goal)
+            times = self._swept(
+                self._out,
+                times + self._correction(self._out, gap, goal, 1e-4, steady=steady),
+                1.0,
+                goal,
+            )
             # If the times fall at a rate of at least `least` in every state, times / least is a bound.
             falls = self._leaving * times - self._out @ times
             falls[goal] = 1.0

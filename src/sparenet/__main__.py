@@ -1,0 +1,6 @@
+"""`python -m sparenet`."""
+
+from sparenet.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""Puts the commands together, and turns every expected failure into one message."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import sparenet as sn
+from sparenet.cli import files, planning, solving, terminal
+
+SOLVER_FAILED, MISTAKE = 1, 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solving.solve,
+    solving.solvers,
+    solving.compare,
+    solving.transient,
+    planning.optimize,
+    planning.sweep,
+    files.report,
+    files.draw,
+    files.convert,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"sparenet {sn.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Availability and stock plans for fleets of repairable items."""
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", sn.FileWarning)
+        warnings.showwarning = lambda message, *_, **__: terminal.note(message)
+        try:
+            # On Windows, a path such as bases.*.spares must not be taken for a file pattern.
+            app(args=argv, prog_name="sparenet", windows_expand_args=False)
+        except sn.SparenetError as error:
+            terminal.note(error, "error")
+            sys.exit(SOLVER_FAILED if isinstance(error, sn.SolverError) else MISTAKE)

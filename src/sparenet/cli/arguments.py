@@ -1,0 +1,119 @@
+"""The arguments that commands share, and how their text is read."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sparenet.errors import ModelError
+from sparenet.formats import disk
+from sparenet.formats.files import RESULT_SUFFIXES, load
+from sparenet.model import checks
+from sparenet.model.network import Network
+from sparenet.studies.sweep import MOST_POINTS
+
+Model = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A TOML, JSON, CSV, TSV, XLSX or JMVA file.")
+]
+SolverName = Annotated[
+    str | None,
+    typer.Option("--solver", "-s", metavar="NAME", help="By default, the best for the model."),
+]
+Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="A solver's option. May be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print everything as JSON.")]
+TableFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Also write a JSON, CSV, TSV or XLSX file."
+    ),
+]
+PlotFile = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also plot to an SVG, PNG or PDF file."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The model file's code page, if it is not Unicode."),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The decimal mark of a site table, to settle 1,250."),
+]
+
+
+def read(path: Path, encoding: str | None, decimal: Any) -> Network:
+    return load(path, encoding=encoding, decimal=decimal)
+
+
+def pairs(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        key, equals, value = text.rpartition("=")
+        if not equals or not key.strip():
+            raise ModelError(f"{flag} takes KEY=VALUE, not {checks.show(text)}")
+        if key.strip() in found:
+            raise ModelError(f"{flag} {key.strip()} is given twice; keep one")
+        found[key.strip()] = value.strip()
+    return found
+
+
+def solver_options(texts: Iterable[str] | None, *reserved: str) -> dict[str, Any]:
+    """The `--option` pairs. Those that clash with the command's own arguments are refused."""
+    options = pairs(texts, "--option")
+    for key in options.keys() & {"network", "solver", *reserved}:
+        raise ModelError(f"{key!r} is not a solver's option; see the command's --help")
+    return options
+
+
+def check_outputs(model: Path, table: Path | None = None, plot: Path | None = None) -> None:
+    """Refuse a bad file name before the work starts, and never write a result over the model."""
+    for path, suffixes in ((table, RESULT_SUFFIXES), (plot, disk.PICTURE_SUFFIXES)):
+        if path is not None:
+            disk.check_target(path, suffixes)
+            if path.exists() and model.exists() and path.samefile(model):
+                raise ModelError(f"{path} is the model itself; choose another name for the result")
+
+
+def share(text: str, flag: str) -> float:
+    try:
+        return float(text[:-1] + "e-2") if text.endswith("%") else float(text)
+    except ValueError:
+        raise ModelError(
+            f"{flag} takes a number such as 0.95 or 95%, not {checks.show(text)}"
+        ) from None
+
+
+def values(text: str, flag: str) -> list[Any]:
+    """A list like `1,2,5`, or an inclusive range like `0:5` or `0.1:0.5:0.1`."""
+    if ":" not in text:
+        return [_value(part.strip()) for part in text.split(",")]
+    ends = [_value(part) for part in text.split(":")]
+    if len(ends) > 3 or not all(isinstance(end, int | float) and abs(end) < 1e100 for end in ends):
+        raise ModelError(
+            f"{flag}: write a range as FIRST:LAST or FIRST:LAST:STEP, not {checks.show(text)}"
+        )
+    first, last, step = [*ends, 1][:3]
+    if step == 0 or (last - first) / step < 0:
+        raise ModelError(
+            f"{flag}: steps of {step} never lead from {first} to {last}; change the step"
+        )
+    if (last - first) / step >= MOST_POINTS:
+        raise ModelError(
+            f"{flag}: {text} is over the limit of {MOST_POINTS:,} points; take larger steps"
+        )
+    listed = [first + i * step for i in range(math.floor((last - first) / step + 1e-9) + 1)]
+    return [value if isinstance(value, int) else float(f"{value:.12g}") for value in listed]
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

@@ -1,0 +1,85 @@
+"""The commands that write a file: convert, draw and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sparenet as sn
+from sparenet.cli import arguments, terminal
+from sparenet.cli.arguments import Decimal, Encoding, Model, Options, SolverName
+
+
+def convert(
+    model: Model,
+    target: Annotated[
+        Path | None, typer.Argument(metavar="[TARGET]", help="Its ending chooses the format.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The same as TARGET.")
+    ] = None,
+    aggregate: Annotated[
+        bool,
+        typer.Option(
+            "--aggregate", help="Turn stock points into typical servers first, as JMVA needs."
+        ),
+    ] = False,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Write a model in another format."""
+    path = target or output
+    if path is None or (target and output):
+        raise sn.ModelError("name one file to write, as in: sparenet convert fleet.csv fleet.toml")
+    network = arguments.read(model, encoding, decimal)
+    sn.save(sn.aggregate(network) if aggregate else network, path)
+    terminal.note(path, "wrote")
+
+
+def draw(
+    model: Model,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="An SVG, PNG or PDF file.")
+    ],
+    max_bases: Annotated[
+        int, typer.Option(metavar="N", help="Fold a fleet with more bases than this.")
+    ] = 5,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Draw the network."""
+    arguments.check_outputs(model, plot=output)
+    sn.draw(arguments.read(model, encoding, decimal), output, max_bases=max_bases)
+    terminal.note(output, "wrote")
+
+
+def report(
+    model: Model,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
+    ],
+    title: Annotated[
+        str | None, typer.Option(help="By default, from the model's file name.")
+    ] = None,
+    plan: Annotated[
+        bool, typer.Option(help="Whether to work out the next spare and the cost curve.")
+    ] = True,
+    solver: SolverName = None,
+    option: Options = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Write one self-contained page with the answer, pictures and advice."""
+    network, options = (
+        arguments.read(model, encoding, decimal),
+        arguments.solver_options(option, "path", "title", "plan"),
+    )
+    sn.write_report(
+        network,
+        output,
+        title=title or model.stem.replace("_", " "),
+        plan=plan,
+        solver=solver,
+        **options,
+    )
+    terminal.note(output, "wrote")

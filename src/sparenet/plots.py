@@ -1,0 +1,184 @@
+"""Matplotlib plots of results and studies.
+
+Each function draws on `ax` if that is given, and otherwise on a new figure. It returns the figure.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparenet.errors import ModelError, NotApplicableError
+from sparenet.formats.disk import PathLike
+from sparenet.model import checks
+from sparenet.model.network import Name
+from sparenet.report.wording import printable, shortened
+from sparenet.solving.result import Result
+from sparenet.solving.transient import Transient
+from sparenet.studies.optimize.outcome import Optimum
+from sparenet.studies.sweep import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["availability", "cost_curve", "distribution", "save", "sweep", "transient"]
+
+_BLUE, _ORANGE = "#1f6fb2", "#c2570c"
+_MOST_BARS, _MOST_NAMED_LINES = 60, 10
+
+
+def _literal(name: object, most: int = 40) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return shortened(name, most).replace("$", r"\$")
+
+
+def _axes(ax: "Axes | None", height: float = 3.6) -> "Axes":
+    if ax is None:
+        from sparenet.report.figures import NotebookFigure
+
+        ax = NotebookFigure(figsize=(7.5, height), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _finished(ax: "Axes", across: str, up: str, grid: Any = "y") -> "Figure":
+    ax.set(xlabel=across, ylabel=up)
+    ax.grid(axis=grid, color="#e3e7eb")
+    figure: Any = ax.figure
+    return figure.figure  # type: ignore[no-any-return]
+
+
+def availability(result: Result, ax: "Axes | None" = None) -> "Figure":
+    """Each base's availability, worst first. A fleet of over 60 bases becomes a histogram."""
+    values = {n: b.availability for n, b in result.bases.items() if b.availability is not None}
+    if not values:
+        raise NotApplicableError("the result has no bases, so it has no availability to plot")
+    if len(values) > _MOST_BARS:
+        ax = _axes(ax)
+        ax.hist(list(values.values()), bins=40, range=(0, 1), color=_BLUE)
+        return _finished(ax, "availability", "bases")
+    names = sorted(values, key=values.__getitem__)
+    ax = _axes(ax, 0.9 + (0.3 if len(names) < 15 else 0.17) * len(names))
+    widths = result.half_widths and [result.half_widths.bases[n].availability or 0 for n in names]
+    ax.barh(
+        range(len(names)), [values[name] for name in names], xerr=widths, color=_BLUE, height=0.65
+    )
+    ax.set_yticks(range(len(names)), map(_literal, names), fontsize=10 if len(names) < 15 else 8)
+    ax.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6))
+    if len(names) > 1 and result.availability is not None:
+        ax.axvline(result.availability, color=_ORANGE, lw=1.2)
+        ax.text(
+            result.availability,
+            1,
+            "fleet",
+            color=_ORANGE,
+            ha="center",
+            va="bottom",
+            transform=ax.get_xaxis_transform(),
+        )
+    return _finished(ax, "availability", "", "x")
+
+
+def distribution(result: Result, station: Name, ax: "Axes | None" = None) -> "Figure":
+    """The distribution of the number of jobs at a station."""
+    if station not in result.stations:
+        raise ModelError(
+            f"there is no station {station!r}; {checks.suggest(station, result.stations)}"
+        )
+    chances = result.stations[station].distribution
+    if chances is None:
+        raise NotApplicableError(f"solver {result.solver!r} gives no distribution at {station!r}")
+    seen = np.flatnonzero(np.array(chances) > 1e-4 * max(chances))
+    first, stop = (0 if seen[0] < 20 else int(seen[0])), int(seen[-1]) + 1
+    ax = _axes(ax)
+    if stop - first <= _MOST_BARS:
+        ax.bar(range(first, stop), chances[first:stop], color=_BLUE)
+    else:
+        ax.stairs(chances[first:stop], np.arange(first, stop + 1) - 0.5, fill=True, color=_BLUE)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return _finished(ax, f"jobs at {_literal(station)}", "probability")
+
+
+def cost_curve(
+    optimum: Optimum, ax: "Axes | None" = None, *, today: tuple[float, float] | None = None
+) -> "Figure":
+    """The best found for each cost. Marks the chosen plan, or else `today`'s cost and value."""
+    operating = optimum.objective == "operating"
+    costs = [plan.cost for plan in optimum.curve]
+    values = np.array(
+        [p.operating_share if operating else p.availability for p in optimum.curve], dtype=float
+    )
+    ax = _axes(ax)
+    ax.step(
+        costs,
+        values,
+        where="post",
+        color=_BLUE,
+        marker="o" if len(costs) < 40 else "",
+        ms=3.5,
+        label="best plan",
+    )
+    spot, label = (today, "today") if today else ((costs[-1], values[-1]), "chosen")
+    ax.plot(*spot, "D", color=_ORANGE, label=label, clip_on=False)
+    ax.legend(loc="lower right", frameon=False)
+    return _finished(
+        ax, "cost", "share of machines operating" if operating else "fleet availability"
+    )
+
+
+def _lines(
+    ax: "Axes", series: Mapping[str, tuple[Sequence[Any], Sequence[Any]]], marker: str
+) -> None:
+    named = len(series) <= _MOST_NAMED_LINES
+    style: dict[str, Any] = {"marker": marker, "ms": 4} if named else {"color": _BLUE, "alpha": 0.3}
+    drawn = [ax.plot(xs, np.array(ys, dtype=float), **style)[0] for xs, ys in series.values()]
+    if named and any(series):
+        ax.legend(drawn, [_literal(name, 60) for name in series], frameon=False, fontsize=9)
+
+
+def sweep(
+    study: Sweep, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
+) -> "Figure":
+    """The column `y` against the parameter `x`, with a line for each setting of the others.
+
+    By default `x` is the first parameter, and `y` the fleet's availability, or else throughput.
+    """
+    rows = [row for row in study.rows() if row["error"] is None]
+    if not rows:
+        raise NotApplicableError("no point of the sweep was solved, so there is nothing to plot")
+    across = x or study.parameters[0]
+    up = y or ("fleet_availability" if "base" in rows[0] else "throughput")
+    checks.keys({across: None}, study.parameters)
+    checks.keys({up: None}, list(rows[0]))
+    places = [key for key in ("base", "station") if key in rows[0] and up != "fleet_availability"]
+    lines: dict[str, dict[Any, Any]] = {}
+    for row in rows:
+        settings = (f"{key} = {row[key]}" for key in study.parameters if key != across)
+        value = _literal(row[across]) if isinstance(row[across], str) else row[across]
+        lines.setdefault(", ".join([*(row[key] for key in places), *settings]), {})[value] = row[up]
+    ax = _axes(ax)
+    _lines(ax, {name: (list(line), list(line.values())) for name, line in lines.items()}, "o")
+    if all(isinstance(row[across], int) for row in rows):
+        ax.locator_params(axis="x", integer=True)
+    return _finished(ax, _literal(across, 70), printable(up).replace("_", " "))
+
+
+def transient(course: Transient, ax: "Axes | None" = None) -> "Figure":
+    """Each base's availability over time."""
+    ax, order = _axes(ax), np.argsort(course.times)
+    times = [course.times[i] for i in order]
+    _lines(
+        ax,
+        {name: (times, [values[i] for i in order]) for name, values in course.availability.items()},
+        "",
+    )
+    return _finished(ax, "time", "availability")
+
+
+def save(figure: "Figure", path: PathLike) -> None:
+    """Write a figure as SVG, PNG or PDF. A failure leaves an old file intact."""
+    from sparenet.report import figures
+
+    figures.save(figure, path)

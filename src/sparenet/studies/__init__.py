@@ -1,0 +1,1 @@
+"""Many solves with one question. The public names are those of `sparenet`."""

@@ -1,0 +1,1 @@
+"""Chooses spares and repairers."""

@@ -1,0 +1,113 @@
+"""The best that unlimited spares could do, given the repairers.
+
+A shop that cannot keep up caps the rate x at which a base's machines can fail. With endless spares
+queueing at that shop, the cell is an M/M/J queue fed at the rate x, so all J machines run with
+Erlang's delay probability. That is convex in x, so a shared shop does most for the fleet by
+keeping some bases going and starving the rest.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+
+import attrs
+import numpy as np
+
+from sparenet.analysis.convolution import Array, normalised
+from sparenet.analysis.loads import offered_work, top_speed, work_per_failure
+from sparenet.analysis.queues import AMPLE
+from sparenet.model.network import Name
+from sparenet.studies.optimize.space import Space
+
+_FEW_BASES = 9
+
+
+@attrs.frozen
+class Ceiling:
+    """The most that the objective can reach, for the fleet or for one `base`, and the cause."""
+
+    value: float
+    station: Name
+    load: float
+    base: str | None = None
+
+
+def _value(machines: int, running: float, objective: int) -> float:
+    """The objective of a base with endless spares, if `running` machines run on average."""
+    share = min(max(running, 0) / machines, 1.0)
+    if objective or share in (0, 1):
+        return share
+    blocked = float(normalised(AMPLE.log_weights(running, machines))[-1])
+    return blocked / (1 - share * (1 - blocked))
+
+
+def _running_for(machines: int, value: float, objective: int) -> float:
+    low, high = 0.0, float(machines)
+    for _ in range(40 if value else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _value(machines, middle, objective) < value else (low, middle)
+    return low
+
+
+def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
+    """What stops a minimum from being met; or else the fleet's ceiling, if it is below 1."""
+    checked, offered = space.structure, offered_work(space.structure)
+    priced = {item.station for item in space.items if item.kind == "repairers"}
+    speeds = {name: top_speed(checked.stations[name]) for name in offered if name not in priced}
+    loads = {name: offered[name] / speed for name, speed in speeds.items() if offered[name] > speed}
+    if not loads:
+        return None
+    # The work that each running machine brings to each overloaded station.
+    needs = {name: np.zeros(len(space.bases)) for name in loads}
+    for b, (base, work) in enumerate(work_per_failure(checked).items()):
+        for name in work.keys() & needs.keys():
+            needs[name][b] = work[name] / work[checked.bases[base].station]
+    most = np.array(space.machines, dtype=float)
+    for name, need in sorted(needs.items(), key=lambda entry: -loads[entry[0]]):
+        for b in np.flatnonzero(need):
+            most[b] = min(most[b], speeds[name] / need[b])
+            best = _value(space.machines[b], speeds[name] / need[b], objective)
+            if minimums[b] >= best:
+                return Ceiling(best, name, loads[name], space.bases[b])
+    least = np.array(
+        [_running_for(j, m, objective) for j, m in zip(space.machines, minimums, strict=True)]
+    )
+    values: Mapping[Name, float] = {
+        name: _best_split(space, objective, least, most, need, speeds[name])
+        for name, need in needs.items()
+    }
+    worst = min(values, key=lambda name: (round(values[name], 12), -loads[name]))
+    return Ceiling(values[worst], worst, loads[worst])
+
+
+def _best_split(
+    space: Space, objective: int, least: Array, most: Array, need: Array, speed: float
+) -> float:
+    """The fleet's best value when one station's capacity is all that bases compete for."""
+    room = speed - need @ least
+    if room < 0:
+        return -math.inf
+    weights = np.array(space.machines) / sum(space.machines)
+
+    def worth(b: int, running: float) -> float:
+        return float(weights[b]) * _value(space.machines[b], running, objective)
+
+    low, high = (np.array([worth(b, x) for b, x in enumerate(ends)]) for ends in (least, most))
+    rivals = np.flatnonzero(need * (most - least) > 0)
+    sizes, gains = (need * (most - least))[rivals], (high - low)[rivals]
+    sure = float(high.sum() - gains.sum())
+    if sizes.sum() <= room:
+        return float(high.sum())
+    if len(rivals) > _FEW_BASES or objective:
+        order = np.argsort(-gains / sizes)
+        return sure + float(
+            np.interp(room, np.cumsum([0, *sizes[order]]), np.cumsum([0, *gains[order]]))
+        )
+    best = 0.0
+    for served in map(np.array, product((False, True), repeat=len(rivals))):
+        left = room - sizes @ served
+        for b in rivals[~served] if left >= 0 else ():
+            best = max(
+                best, gains @ served + worth(b, min(most[b], least[b] + left / need[b])) - low[b]
+            )
+    return sure + float(best)

@@ -1,0 +1,217 @@
+"""`optimize`: checks the question, has it searched, and writes up the answer."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from sparenet.analysis.convolution import Array
+from sparenet.analysis.loads import loads
+from sparenet.analysis.product_form import product_form
+from sparenet.analysis.topology import find_topology
+from sparenet.errors import ModelError, NotApplicableError
+from sparenet.model import checks
+from sparenet.model.network import Graph
+from sparenet.solving.dispatch import SolverChoice, candidates, ranked, solve_among, verdict_of
+from sparenet.solving.progress import progress
+from sparenet.solving.result import Result
+from sparenet.solving.solver import Can, Solver
+from sparenet.studies.optimize import strategy, write_up
+from sparenet.studies.optimize.ceiling import ceiling
+from sparenet.studies.optimize.effort import appoint
+from sparenet.studies.optimize.judge import Judge, SolverJudge
+from sparenet.studies.optimize.outcome import Optimum
+from sparenet.studies.optimize.search import Goal, Point, Search
+from sparenet.studies.optimize.shared_work import SharedWorkJudge
+from sparenet.studies.optimize.space import Space, changed
+
+OBJECTIVES = ("availability", "operating")
+MOST_BASES = 2000
+
+
+def optimize(
+    network: Graph,
+    *,
+    budget: float | None = None,
+    target: float | None = None,
+    minimum: float | Mapping[str, float] | None = None,
+    objective: Literal["availability", "operating"] = "availability",
+    keep: bool = False,
+    solver: SolverChoice = None,
+    verify: bool = False,
+    exhaustive: int | None = None,
+    **options: object,
+) -> Optimum:
+    """Choose spares everywhere, and repairers wherever a station has a `repairer_cost`.
+
+    With `budget`, the fleet's `objective` is maximised. With `target`, it is reached as cheaply as
+    possible. `minimum` is a floor for every base, or for the bases that it names. With `keep`,
+    today's stock and staff stay and only additions are priced. `verify` simulates the final plan.
+    If at most `exhaustive` plans are in question, all are tried and the answer is proven.
+    `solver` and `options` say how plans are valued.
+    """
+    if objective not in OBJECTIVES:
+        raise ModelError(
+            f"unknown objective {checks.show(objective)}; {checks.suggest(objective, OBJECTIVES)}"
+        )
+    space = Space(network, keep=keep)
+    checks.count(len(space.bases), "the number of bases to optimise", most=MOST_BASES)
+    goal, minimums = _goal(space, budget, target, minimum), _minimums(space, minimum)
+    solvers = candidates(solver, options)
+    checkers = _simulators(network) if verify else []
+    judge, effort = appoint(space, OBJECTIVES.index(objective), solvers)
+    limit = (
+        effort.exhaustive
+        if exhaustive is None
+        else checks.count(exhaustive, "exhaustive", most=10**6)
+    )
+    search = Search(judge, minimums, goal.budget)
+    _refuse_unreachable(search, goal, objective)
+    with progress("Optimising") as report:
+        plans = space.affordable(goal.budget, limit) if goal.target is None else None
+        if plans is None:
+            strategy.climb(
+                search, goal, effort.stages, effort.points, lambda share: report(0.6 * share)
+            )
+            best = strategy.polish(search, goal, thorough=effort.thorough)
+            plans = (
+                space.affordable(best.cost, limit)
+                if goal.target is not None and goal.is_met(best)
+                else None
+            )
+        for start in range(0, len(plans or ()), batch := 1 + limit // 50):
+            search.score((plans or ())[start : start + batch])
+            report(0.6 + 0.3 * start / len(plans or ()))
+        best = min(search.points.values(), key=goal.rank)
+        _require(search, goal, best, objective)
+        proven = plans is not None and judge.refusal is None and not judge.statistical
+        buy_list = write_up.buy_list(search, best, effort.stages, effort.points)
+    # Ranking the purchases values more plans, and once in a while one of them is better still.
+    if (better := min(search.points.values(), key=goal.rank)) is not best:
+        best, buy_list = better, write_up.buy_list(search, better, effort.stages, effort.points)
+    chosen = space.apply(best.plan)
+    result = solve_among(chosen, solvers)
+    verification = solve_among(chosen, checkers) if verify else None
+    plan = attrs.evolve(
+        write_up.plan(space, best),
+        availability=result.availability,
+        operating_share=result.operating_share,
+    )
+    return Optimum(
+        plan=plan,
+        network=chosen,
+        result=result,
+        objective=objective,
+        proven=proven,
+        curve=(*write_up.curve(search, best), plan),
+        buy_list=buy_list,
+        verification=verification,
+        notes=(*result.notes, *_notes(search, best, verification, goal)),
+    )
+
+
+def _share(value: object, field: str) -> float:
+    share = checks.number(value, field)
+    if not 0 <= share < 1:
+        hint = "no stock makes it certain" if share == 1 else "write 0.95 for 95%"
+        raise ModelError(
+            f"{field} must be at least 0 and below 1, not {checks.show(value)}; {hint}"
+        )
+    return share
+
+
+def _goal(space: Space, budget: object, target: object, minimum: object) -> Goal:
+    checks.one_of("budget", budget, "target", target, required=minimum is None)
+    if budget is None:
+        return Goal(target=0.0 if target is None else _share(target, "target"))
+    amount, least = checks.amount(budget, "budget"), space.cost(space.least)
+    if amount < least:
+        raise ModelError(
+            f"budget is {amount:g}, but one repairer in each priced shop already costs {least:g}; "
+            "raise it, or keep today's staff (--keep)"
+        )
+    return Goal(amount)
+
+
+def _minimums(space: Space, minimum: float | Mapping[str, float] | None) -> Array:
+    if not isinstance(minimum, Mapping):
+        return np.full(len(space.bases), 0.0 if minimum is None else _share(minimum, "minimum"))
+    for name in minimum.keys() - set(space.bases):
+        raise ModelError(
+            f"minimum names the unknown base {name!r}; {checks.suggest(name, space.bases)}"
+        )
+    return np.array(
+        [_share(minimum.get(name, 0), f"the minimum of {name!r}") for name in space.bases]
+    )
+
+
+def _simulators(network: Graph) -> list[Solver]:
+    verdicts = [(solver, verdict_of(solver, network)) for solver in candidates(None, {})]
+    found = [solver for solver, v in verdicts if isinstance(v, Can) and v.accuracy == "statistical"]
+    if not found:
+        raise NotApplicableError("no solver can simulate this network, so no plan can be verified")
+    return found
+
+
+def _refuse_unreachable(search: Search, goal: Goal, objective: str) -> None:
+    space = search.space
+    limit = ceiling(space, search.judge.objective, search.minimums)
+    if limit is None or (limit.base is None and limit.value > (goal.target or 0)):
+        return
+    # A solver that ignores repair capacity has no ceiling, and shows it on a generous plan.
+    if isinstance(search.judge, SolverJudge) and all(
+        map(Goal(target=goal.target or 0).is_met, search.score([strategy.generous(space)]))
+    ):
+        return
+    if limit.base is not None:
+        what, best = (
+            f"the minimum of base {limit.base!r}",
+            f" Its best attainable {objective} is {limit.value:.4f}.",
+        )
+    elif math.isfinite(limit.value):
+        what, best = (
+            f"the target of {goal.target:g}",
+            f" The best attainable {objective} is {limit.value:.4f}.",
+        )
+    else:
+        what, best = "the minimums of all bases at once", ""
+    raise ModelError(
+        f"no stock can reach {what}: the bottleneck is {limit.station!r}, which has a load of "
+        f"{limit.load:.3g} when all machines run.{best} Add capacity there, or give it a repairer_cost."
+    )
+
+
+def _require(search: Search, goal: Goal, best: Point, objective: str) -> None:
+    if best.measures is None or best.cost > goal.budget:
+        raise NotApplicableError(f"no plan could be valued: {search.judge.refusal}")
+    if goal.is_met(best):
+        return
+    if goal.target is None:
+        raise ModelError(
+            f"no plan within the budget of {goal.budget:g} meets the minimums; raise it, or lower them"
+        )
+    load = loads(search.space.structure)
+    cause = "".join(
+        f"; the bottleneck is {name!r}, with a load of {load[name]:.3g}"
+        for name in sorted(load, key=load.__getitem__)[-1:]
+    )
+    raise ModelError(
+        f"no plan was found that reaches the {'minimums' if best.shortfall else 'target'}{cause}. The best "
+        f"{objective} found is {best.value:.6f}, at a cost of {best.cost:g}."
+    )
+
+
+def _notes(search: Search, best: Point, verification: Result | None, goal: Goal) -> Iterator[str]:
+    if search.judge.refusal is not None:
+        yield f"Some plans could not be valued, and were passed over: {search.judge.refusal}"
+    if search.judge.statistical:
+        yield "Plans were compared by simulation, so those within a half-width of each other are ties."
+    if any(
+        item.least < level == item.most
+        for item, level in zip(search.space.items, best.plan, strict=True)
+    ):
+        yield "The plan is at the search's limit for some site, which means that a shop is overloaded."
+    if verification is not None and verification.half_widths is not None:
+        yield write_up.verdict_of_simulation(search, best, verification, goal)
