@@ -1,8 +1,8 @@
 """Compiled: the transitions out of a state, and the search for all reachable states.
 
 One service completion can set off a cascade of moves that take no time. Its branches are followed
-on a stack of frames. A frame is a state, then the requests that joined each stock point's line in
-this cascade, then the lanes that jobs have yet to leave.
+on a stack of frames. A frame is a state, then each stock point's requests that came in this cascade
+and still wait, then the lanes that jobs have yet to leave.
 """
 
 import numpy as np
@@ -32,6 +32,7 @@ from sparenet_ctmc.encoding import (
 
 _AMPLE, _RATES, _REQUEST, _RETURN = map(int, (Role.AMPLE, Role.RATES, Role.REQUEST, Role.RETURN))
 _NEGLIGIBLE = 1e-18
+_FEW_STEPS = 64  # A cascade that takes more is probably going round a cycle of instant moves.
 _MOST_STEPS = 200_000
 _MOST_MOVERS = 24
 FRAMES = 8192
@@ -43,6 +44,29 @@ def workspace(code: Code) -> tuple[Ints, Array, Ints, Array]:
     width = code.words + code.stocks + 1 + _MOST_MOVERS
     frames = np.zeros((FRAMES, width), dtype=np.int64)
     return frames, np.zeros(FRAMES), frames.copy(), np.zeros(FRAMES)
+
+
+@compiled
+def _merged(frames: Ints, weights: Array, start: int, stop: int, movers: int, moving: bool) -> int:
+    """Add up equal frames and put the heaviest last, so that cycles die out without multiplying."""
+    kept = start
+    for i in range(start, stop):
+        width, twin = movers + (1 + frames[i, movers] if moving else 0), start
+        while twin < kept and not np.array_equal(frames[twin, :width], frames[i, :width]):
+            twin += 1
+        if twin < kept:
+            weights[twin] += weights[i]
+        else:
+            for k in range(frames.shape[1]):
+                frames[kept, k] = frames[i, k]
+            weights[kept] = weights[i]
+            kept += 1
+    if kept > start:
+        best, last = start + np.argmax(weights[start:kept]), kept - 1
+        for k in range(frames.shape[1]):
+            frames[best, k], frames[last, k] = frames[last, k], frames[best, k]
+        weights[best], weights[last] = weights[last], weights[best]
+    return kept
 
 
 @compiled
@@ -127,7 +151,7 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
     frames[0, : movers + 1] = 0
     for k in range(code.words):
         frames[0, k] = state[k]
-    found = steps = 0
+    found = 0
     for served in range(len(lanes)):
         if lanes[served, ROLE] >= _REQUEST or get(0, lanes[served, COUNT]) == 0:
             continue
@@ -138,7 +162,11 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
         leave(2, served)
         chances[2] = 1.0
         top = 3
+        first, steps = found, 0
         while top > 2:
+            if steps > _FEW_STEPS:
+                top = _merged(frames, chances, 2, top, movers, True)
+                found = _merged(outcomes, rates, first, found, movers, False)
             top -= 1
             chance = chances[top]
             if frames[top, movers] == 0:
@@ -152,7 +180,7 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
             steps += 1
             if steps > _MOST_STEPS or frames[top, movers] > _MOST_MOVERS - 2:
                 return TANGLED
-            if chance < _NEGLIGIBLE and steps > 64:  # Only a cycle of instant moves gets here.
+            if chance < _NEGLIGIBLE and steps > _FEW_STEPS:
                 continue
             copy(top, 1)
             mover = frames[1, movers + frames[1, movers]]
@@ -171,6 +199,8 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
                         if share > 0:
                             copy(1, top)
                             leave(top, code.members[member])
+                            joined = code.words + stations[station, STOCK_NUMBER]
+                            frames[top, joined] = min(frames[top, joined], present - 1)
                             chances[top] = onward * share
                             top += 1
                     continue
@@ -288,6 +318,5 @@ def fluxes(
             if 0 <= code.stations[station, MACHINES] <= total(k, station):
                 events[station] += flux
             for stock in stocks:
-                joined = outcomes[k, code.words + code.stations[stock, STOCK_NUMBER]]
-                events[stock] += flux * min(joined, total(k, stock))
+                events[stock] += flux * outcomes[k, code.words + code.stations[stock, STOCK_NUMBER]]
     return completions, events

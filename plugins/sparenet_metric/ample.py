@@ -20,7 +20,7 @@ from sparenet_metric.pipelines import (
 
 STEADY = (
     "Assumes an infinite source: failures are Poisson at machines times failure rate, even while "
-    "machines are down. The fill rate counts spares on the base's own shelf only."
+    "machines are down."
 )
 
 
@@ -39,10 +39,10 @@ class _AmpleRepair(Solver):
         demand = steady_demand(network)
 
         def pipeline(base: BaseTopology, backlog: Array, share: float) -> Pipeline:
-            average = sum(demand.at_base[base.name].values()) + share * mean(backlog)
-            return Pipeline(
-                average, negative_binomial(average, self._excess(backlog, share), base.spares)
-            )
+            own = sum(demand.at_base[base.name].values())
+            average = own + share * mean(backlog)
+            chances = negative_binomial(average, self._excess(backlog, share), base.spares)
+            return Pipeline(average, chances, poisson(own, base.spares))
 
         bases, stations = measures(demand, poisson(sum(demand.at_depot.values())), pipeline)
         notes = [

@@ -51,7 +51,7 @@ class OpenCapacitated(Solver):
         def pipeline(base: BaseTopology, backlog: Array, share: float) -> Pipeline:
             own, average = _open_network(demand, demand.at_base[base.name], base.spares, shops)
             chances = np.convolve(own, thinned(backlog, share, base.spares)[: base.spares + 1])
-            return Pipeline(average + share * mean(backlog), chances)
+            return Pipeline(average + share * mean(backlog), chances, own)
 
         in_repair, _ = _open_network(demand, demand.at_depot, MOST_TERMS, shops)
         bases, stations = measures(demand, in_repair, pipeline)

@@ -20,6 +20,7 @@ from sparenet.analysis import (
     Name,
     RateServer,
     Structure,
+    bypass,
     log_factorials,
     mean,
     structure,
@@ -90,10 +91,21 @@ class Pipeline:
 
     average: float
     chances: Array
+    own: Array
+    """The probabilities for the base's own stations alone."""
 
 
 PipelineModel = Callable[[BaseTopology, Array, float], Pipeline]
 """Takes a base, the distribution of the depot's backlog, and the base's share of the requests."""
+
+
+def _instant_share(demand: Demand, base: BaseTopology) -> float:
+    """The share of failures that go straight to the depot, and are answered with no transport."""
+    if demand.topology.depot is None:
+        return 0.0
+    instant = {name for name, work in demand.at_base[base.name].items() if not work}
+    routes, stock = bypass(base.circuit.routes, instant), demand.topology.depot.station
+    return routes[base.cell].get(stock, 0.0) * routes.get(stock, {}).get(base.cell, 0.0)
 
 
 def measures(
@@ -110,11 +122,15 @@ def measures(
         chances = pipeline.chances[: base.spares + 1]
         on_shelf = float(chances @ (base.spares - np.arange(len(chances))))
         short = min(max(pipeline.average - base.spares + on_shelf, 0.0), float(base.machines))
+        # With an empty shelf and nobody short, the depot can still send a spare in no time.
+        level = slice(base.spares, base.spares + 1)
+        stocked = min(pipeline.own[level].sum() * in_repair[:spares].sum(), chances[level].sum())
+        fill_rate = chances[: base.spares].sum() + stocked * _instant_share(demand, base)
         bases[name] = BaseMeasures(
             availability=min(float(chances.sum()), 1.0),
             operating=base.machines - short,
             backorders=short,
-            fill_rate=min(float(chances[: base.spares].sum()), 1.0),
+            fill_rate=min(float(fill_rate), 1.0),
             machines=base.machines,
         )
     stations = dict.fromkeys(demand.structure.stations, StationMeasures())

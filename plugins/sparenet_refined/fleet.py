@@ -102,13 +102,9 @@ class Fleet:
         total = np.concatenate([[in_repair[: spares + 1].sum()], in_repair[spares + 1 :]])
         shared = {s.station: (np.ones(1), np.zeros(len(own))) for s in form.shared}
         shared[form.depot.station] = total, waiting
-        return Occupancy(
-            backlog.at_home,
-            rates,
-            shared,
-            backlog.depot,
-            Correction(own, stocked, in_repair, fill_rate),
-        )
+        depot = backlog.depot and backlog.depot.serving(form.circuits, rates)
+        known = Correction(own, stocked, in_repair, fill_rate)
+        return Occupancy(backlog.at_home, rates, shared, depot, known)
 
 
 def _with_backlog(in_repair: Array, spares: int, backlog: float) -> Array:

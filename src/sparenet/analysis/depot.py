@@ -104,6 +104,14 @@ class AggregatedDepot:
         """m(n) for n from 1."""
         return self.demand * np.exp(-np.diff(self._weights))
 
+    def serving(self, circuits: Sequence[Circuit], failure_rates: Array) -> "AggregatedDepot":
+        """The same depot, with its loops shared out as these rates of failure have it."""
+        stock = self.loop.flows[0].origin
+        requests = failure_rates * [circuit.visits.get(stock, 0.0) for circuit in circuits]
+        shares = np.bincount(self.loop.taken_by(circuits, requests), requests) / requests.sum()
+        backlog = len(self._weights) - 1 - self.spares
+        return AggregatedDepot(self.loop, shares, self.spares, self.demand, backlog)
+
     def as_queue(self) -> Queue:
         """The typical server that stands for the depot."""
         rates = tuple(self.repair_rates[self.spares :].tolist())

@@ -170,11 +170,4 @@ def _is_bare(checked: Structure, circuit: Circuit, hub: Name) -> bool:
     """Whether a base is its cell alone, so that its demand is steady until the depot runs out."""
     others = [name for name in circuit.routes if name not in (circuit.home, hub)]
     direct = all(is_instant(checked.stations[name], [circuit.item_class]) for name in others)
-    return direct and not _revisits(circuit.routes, hub, circuit.home)
-
-
-def _revisits(routes: Mapping[Name, Mapping[Name, float]], hub: Name, home: Name) -> bool:
-    order = [name for name in routes[hub] if name != home]
-    for name in order:
-        order += [target for target in routes[name] if target != home and target not in order]
-    return hub in order
+    return direct and not circuit.revisits(hub)

@@ -37,6 +37,13 @@ class Circuit:
         """The class of these jobs at one of their stations."""
         return self.name if station == self.home else self.item_class
 
+    def revisits(self, station: Name) -> bool:
+        """Whether a job can come back to `station` without having been home."""
+        order = [name for name in self.routes.get(station, ()) if name != self.home]
+        for name in order:
+            order += [to for to in self.routes[name] if to != self.home and to not in order]
+        return station in order
+
 
 @attrs.frozen(eq=False)
 class Circuits:

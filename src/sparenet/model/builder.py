@@ -20,10 +20,10 @@ def two_echelon(depot: Depot | None, bases: Iterable[Base]) -> Network:
     """
     sites = Sites(depot, tuple(bases))
     network = Network()
-    for base in sites.bases:
-        _add_base(network, base, has_depot=depot is not None)
     if depot is not None:
         _add_depot(network, depot, sites)
+    for base in sites.bases:
+        _add_base(network, base, has_depot=depot is not None)
     return network
 
 

@@ -13,7 +13,7 @@ from sparenet.model.network import Name
 from sparenet.report.scene import Arrow, Scene
 
 WIDTH, HEIGHT, GAP = 1.95, 0.66, 0.7
-_CLEARANCE, _LANE = 0.14, 0.02
+_CLEARANCE, _LANE, _PORT = 0.15, 0.02, 0.17
 _ROUNDS = 12
 
 Point = tuple[float, float]
@@ -22,6 +22,8 @@ Point = tuple[float, float]
 @attrs.frozen
 class Layout:
     centres: Mapping[Name, Point]
+    sizes: Mapping[Name, float]
+    """The height of each card. One with many arrows is taller."""
     paths: Mapping[Arrow, list[Point]]
     """The points of each arrow: out of one column's side and into the next, and so on."""
 
@@ -44,8 +46,11 @@ def arrange(scene: Scene) -> Layout:
         for (a, left), (b, right) in pairwise(chain):
             neighbours.setdefault(a, []).append((b, right))
             neighbours.setdefault(b, []).append((a, left))
+    sizes = {}
     for name, card in scene.cards.items():
-        columns.setdefault(card.column, {})[name] = HEIGHT
+        on_left = [column < card.column for _, column in neighbours.get(name, ())]
+        sizes[name] = max(HEIGHT, _PORT * max(on_left.count(True), on_left.count(False)))
+        columns.setdefault(card.column, {})[name] = sizes[name]
     for chain in chains.values():
         for lane, column in chain[1:-1]:
             columns.setdefault(column, {})[lane] = _LANE
@@ -53,7 +58,28 @@ def arrange(scene: Scene) -> Layout:
     centres = {
         name: (card.column * (WIDTH + GAP), heights[name]) for name, card in scene.cards.items()
     }
-    return Layout(centres, _paths(scene, chains, heights))
+    direct = _between_neighbours(scene, columns, centres, heights)
+    others = {arrow: chain for arrow, chain in chains.items() if arrow not in direct}
+    return Layout(centres, sizes, _paths(scene, others, heights, sizes) | direct)
+
+
+def _between_neighbours(
+    scene: Scene,
+    columns: Mapping[int, Mapping[Hashable, float]],
+    centres: Mapping[Name, Point],
+    heights: Mapping[Hashable, float],
+) -> dict[Arrow, list[Point]]:
+    """Straight arrows between cards that stand one above the other."""
+    paths = {}
+    for arrow in scene.arrows:
+        sizes = columns[scene.cards[arrow.source].column]
+        (x, start), (_, end) = centres[arrow.source], centres[arrow.target]
+        blocked = any(min(start, end) < heights[name] < max(start, end) for name in sizes)
+        if arrow.target in sizes and start != end and not blocked:
+            way = 1 if end > start else -1
+            start, end = start + way * sizes[arrow.source] / 2, end - way * sizes[arrow.target] / 2
+            paths[arrow] = [(x - way * 0.35, start), (x - way * 0.35, end)]
+    return paths
 
 
 def _heights(
@@ -115,8 +141,9 @@ def _paths(
     scene: Scene,
     chains: Mapping[Arrow, list[tuple[Hashable, int]]],
     heights: Mapping[Hashable, float],
+    sizes: Mapping[Name, float],
 ) -> dict[Arrow, list[Point]]:
-    # Arrows meet a card's side in the order of the places that they come from, so they do not cross.
+    # Arrows meet a card's side in the order of their other ends, so that they do not cross.
     sides: dict[tuple[Hashable, int], list[tuple[float, int, Arrow, int]]] = {}
     for number, (arrow, chain) in enumerate(chains.items()):
         for end, beside in ((0, 1), (-1, -2)):
@@ -127,7 +154,7 @@ def _paths(
     ports: dict[tuple[Arrow, int], Point] = {}
     for (name, side), users in sides.items():
         x = scene.cards[name].column * (WIDTH + GAP) + side * WIDTH / 2
-        step = min(0.26, (HEIGHT - 0.12) / max(len(users) - 1, 1))
+        step = min(0.26, (sizes[name] - 0.12) / max(len(users) - 1, 1))
         for i, (*_, arrow, end) in enumerate(sorted(users, key=lambda user: user[:2])):
             ports[arrow, end] = x, heights[name] + (i - (len(users) - 1) / 2) * step
     paths = {}

@@ -36,56 +36,52 @@ def write_report(
     Without `plan`, the page leaves out where the next spare should go and the cost curve, which
     take many solves. Returns the result.
     """
+    disk.check_target(path, (".html", ".htm"))
+    result, checked = solve(network, solver, **options), structure(network)
+    rated = result.availability is not None
+    content = {
+        "title": title,
+        "result": result,
+        "bases": sorted(result.bases, key=lambda name: result.bases[name].availability or 0),
+        "machines": sum(cell.machines for cell in checked.bases.values()),
+        "shops": busiest_shops(checked, result),
+        "diagram": _attempt(lambda: draw(network)),
+        "bars": plots.availability(result) if rated and len(result.bases) > 1 else None,
+        "additions": None,
+        "curve": None,
+    }
+    if plan and rated:
+        content |= _planning(network, result, candidates(solver, options))
+    disk.write_bytes(path, _rendered(content).encode())
+    return result
+
+
+def _rendered(content: dict[str, Any]) -> str:
     import jinja2
 
     from sparenet.report.figures import inline_svg
 
-    disk.check_target(path, (".html", ".htm"))
-    result, checked = solve(network, solver, **options), structure(network)
-    bases = sorted(result.bases, key=lambda name: result.bases[name].availability or 0)
-    content: dict[str, Any] = {
-        "title": title,
-        "result": result,
-        "bases": bases,
-        "machines": sum(cell.machines for cell in checked.bases.values()),
-        "shops": busiest_shops(checked, result),
-        "diagram": _attempt(lambda: draw(network)),
-        "bars": plots.availability(result)
-        if len(bases) > 1 and result.availability is not None
-        else None,
-        "additions": None,
-        "curve": None,
-    }
-    if plan and result.availability is not None:
-        solvers = candidates(solver, options)
-        content |= _planning(
-            network,
-            result,
-            solvers,
-            lambda budget: optimize(network, budget=budget, solver=solver, **options),
-        )  # type: ignore[arg-type]
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         finalize=lambda value: value if hasattr(value, "__html__") else wording.printable(value),
     )
-    environment.filters |= {
-        name: getattr(wording, name) for name in ("percent", "amount", "counted")
-    }
-    environment.filters |= {
-        "svg": inline_svg,
-        "figure": lambda value: (
-            "-"
-            if value is None
-            else f"{value:,.2f}"
-            if value >= 0.1 or not value
-            else f"{value:.2g}"
-        ),
-    }
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    disk.write_bytes(path, template.render(content).encode())
-    return result
+    environment.filters.update(
+        svg=inline_svg,
+        figure=_rough,
+        percent=wording.percent,
+        amount=wording.amount,
+        counted=wording.counted,
+    )
+    template = files("sparenet.report").joinpath("page.html").read_text("utf-8")
+    return environment.from_string(template).render(content)
+
+
+def _rough(value: float | None) -> str:
+    if value is None:
+        return wording.DASH
+    return f"{value:.2g}" if 0 < value < 0.1 else f"{value:,.2f}"
 
 
 def _attempt(make: Callable[[], Any]) -> Any:
@@ -96,31 +92,27 @@ def _attempt(make: Callable[[], Any]) -> Any:
         return str(error)
 
 
-def _planning(
-    network: Graph, result: Result, solvers: Sequence[Solver], optimise: Callable[[float], Any]
-) -> dict[str, Any]:
+def _planning(network: Graph, result: Result, solvers: Sequence[Solver]) -> dict[str, Any]:
     verdict = verdict_of(ranked(network, solvers)[0], network)
     if isinstance(verdict, Can) and verdict.seconds > _SLOWEST_SOLVE:
-        return dict.fromkeys(
-            ("additions", "curve"), "each plan takes long to solve; use sparenet optimize"
-        )
-
-    def curve() -> Any:
-        if len(result.bases) > _MOST_BASES_TO_PLAN:
-            return f"the fleet has over {_MOST_BASES_TO_PLAN} bases; use sparenet optimize"
-        today, one_of_each = cost_today(network)
-        optimum = optimise(today + max(today / 2, 2 * one_of_each))
-        return {
-            "today": today,
-            "figure": plots.cost_curve(optimum, today=(today, result.availability or 0)),
-            "same_cost": next(
-                (plan for plan in reversed(optimum.curve) if plan.cost <= today), None
-            ),
-            "last": optimum.plan,
-            "proven": optimum.proven,
-        }
-
+        reason = "each plan takes long to solve; use sparenet optimize"
+        return {"additions": reason, "curve": reason}
     return {
         "additions": _attempt(lambda: best_additions(network, solvers)),
-        "curve": _attempt(curve),
+        "curve": _attempt(lambda: _curve(network, result, solvers)),
+    }
+
+
+def _curve(network: Graph, result: Result, solvers: Sequence[Solver]) -> dict[str, Any] | str:
+    if len(result.bases) > _MOST_BASES_TO_PLAN:
+        return f"the fleet has over {_MOST_BASES_TO_PLAN} bases; use sparenet optimize"
+    today, one_of_each = cost_today(network)
+    budget = today + max(today / 2, 2 * one_of_each)
+    optimum = optimize(network, budget=budget, solver=None if solvers[1:] else solvers[0])
+    return {
+        "today": today,
+        "figure": plots.cost_curve(optimum, today=(today, result.availability or 0)),
+        "same_cost": next((plan for plan in reversed(optimum.curve) if plan.cost <= today), None),
+        "last": optimum.plan,
+        "proven": optimum.proven,
     }

@@ -1,5 +1,6 @@
 """Paints a laid-out scene."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -8,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
+from sparenet.analysis.convolution import Array
 from sparenet.report.figures import NotebookFigure
-from sparenet.report.layout import GAP, HEIGHT, WIDTH, Layout, Point, arrange
+from sparenet.report.layout import GAP, WIDTH, Layout, Point, arrange
 from sparenet.report.scene import Arrow, Card, Scene
 from sparenet.report.wording import counted, shortened
 
@@ -37,13 +39,15 @@ _MARGIN, _ROW = 0.25, 0.3
 def paint(scene: Scene) -> NotebookFigure:
     layout = arrange(scene)
     xs = [x for x, _ in layout.centres.values()]
-    ys = [y for _, y in layout.centres.values()]
-    lanes = [y for path in layout.paths.values() for _, y in path]
-    loops = any(path[0][0] == path[-1][0] > max(xs) for path in layout.paths.values())
+    ys = [
+        y + side * layout.sizes[n] / 2 for n, (_, y) in layout.centres.items() for side in (-1, 1)
+    ]
+    ys += [y for path in layout.paths.values() for _, y in path]
+    loops = any(_is_loop(path) and path[0][0] > max(xs) for path in layout.paths.values())
     left = min(xs) - WIDTH / 2 - _MARGIN
-    right = max(max(xs) + WIDTH / 2 + _MARGIN + GAP * 0.7 * loops, left + 4)
-    top = min(min(ys) - HEIGHT / 2, min(lanes) - 0.1) - _MARGIN - _ROW * bool(scene.echelons)
-    floor = max(max(ys) + HEIGHT / 2, max(lanes) + 0.1) + _MARGIN
+    right = max(max(xs) + WIDTH / 2 + _MARGIN + GAP * 0.8 * loops, left + 4)
+    top = min(ys) - _MARGIN - _ROW * bool(scene.echelons)
+    floor = max(ys) + _MARGIN
 
     figure = NotebookFigure()
     axes = figure.add_axes((0, 0, 1, 1))
@@ -53,7 +57,7 @@ def paint(scene: Scene) -> NotebookFigure:
         _arrow(axes, arrow, layout.paths[arrow])
     _labels(axes, layout)
     for name, card in scene.cards.items():
-        _card(axes, card, layout.centres[name])
+        _card(axes, card, layout.centres[name], layout.sizes[name])
     bottom = _legend(axes, scene, left + _MARGIN, right, floor + 0.22) + 0.22
     axes.set(xlim=(left, right), ylim=(bottom, top))
     figure.set_size_inches(right - left, bottom - top)
@@ -82,79 +86,71 @@ def _echelons(axes: Axes, scene: Scene, across: Point, down: Point) -> None:
         _text(axes, start + _MARGIN, down[0] + 0.24, title, 10, _MUTED, weight="bold")
 
 
-def _controls(start: Point, end: Point) -> list[Point]:
-    """The control points of a curve across a gap, or back into the same column."""
-    if start[0] == end[0]:
-        bulge = start[0] + min(GAP * 0.8, 0.35 + abs(end[1] - start[1]) / 5)
-        return [(bulge, start[1]), (bulge, end[1]), end]
-    middle = (start[0] + end[0]) / 2
-    return [(middle, start[1]), (middle, end[1]), end]
+def _is_loop(points: list[Point]) -> bool:
+    """Whether an arrow leaves the right side of a column and comes back into it."""
+    x = points[0][0]
+    return x == points[-1][0] and math.isclose(x % (WIDTH + GAP), WIDTH / 2)
+
+
+def _curve(points: list[Point]) -> Array:
+    """The start of an arrow, and then three control points for each stretch."""
+    vertices = [points[0]]
+    for start, end in pairwise(points):
+        reach = min(GAP * 0.8, 0.3 + abs(end[1] - start[1]) / 5)
+        x = start[0] + reach if _is_loop(points) else (start[0] + end[0]) / 2
+        vertices += [(x, start[1]), (x, end[1]), end]
+    return np.array(vertices)
 
 
 def _arrow(axes: Axes, arrow: Arrow, points: list[Point]) -> None:
-    colour, (x, y) = _FAILED if arrow.failed else _INK, points[-1]
-    back = -0.085 if x > points[-2][0] else 0.085
-    vertices = [points[0]]
-    for start, end in pairwise(points):
-        vertices += _controls(start, end)
-    vertices[-1] = x + back, y
+    colour, vertices = _FAILED if arrow.failed else _INK, _curve(points)
+    tip = vertices[-1].copy()
+    heading = next(tip - vertex for vertex in vertices[::-1] if (vertex != tip).any())
+    heading *= 0.085 / np.hypot(*heading)
+    vertices[(vertices == tip).all(axis=1)] -= heading
     path = Path(vertices, [Path.MOVETO, *[Path.CURVE4] * (len(vertices) - 1)])
     axes.add_patch(PathPatch(path, fill=False, color=colour, lw=1.0, zorder=2))
-    axes.add_patch(
-        Polygon(
-            [(x, y), (x + back, y - 0.033), (x + back, y + 0.033)], color=colour, lw=0, zorder=2
-        )
-    )
+    wing = heading[::-1] * (0.4, -0.4)
+    head = [tip, tip - heading + wing, tip - heading - wing]
+    axes.add_patch(Polygon(head, color=colour, lw=0, zorder=2))
+
+
+def _spots(points: list[Point], half: float) -> list[Array]:
+    """Places for a label of this half-width: on a straight stretch, or else on or by the curve."""
+    curve, along = _curve(points)[:4], np.array([[0.5], [0.3], [0.7], [0.4], [0.6]])
+    spots = along ** np.arange(4) * (1 - along) ** np.arange(3, -1, -1) * (1, 3, 3, 1) @ curve
+    if points[0][0] == points[-1][0]:
+        return list(spots + np.array([half + 0.04, 0]))
+    lane = np.linspace(points[1], points[2], 6)[1:-1] if points[2:] else []
+    return [*lane, *spots]
 
 
 def _labels(axes: Axes, layout: Layout) -> None:
-    """Each probability sits on its arrow, at the first spot that is clear of the others."""
+    """Each probability takes the first spot that is clear of the others."""
     taken: list[tuple[float, float, float]] = []
+    box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
     for arrow, points in layout.paths.items():
         if not arrow.label:
             continue
-        curve, half = (
-            np.array([points[0], *_controls(points[0], points[1])]),
-            0.033 * len(arrow.label) + 0.02,
-        )
-        spots = [
-            np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3]) @ curve
-            for t in (0.5, 0.3, 0.7, 0.4, 0.6)
-        ]
-        if len(points) > 2:
-            spots[:0] = [
-                np.array([points[1][0] + (points[2][0] - points[1][0]) * t, points[1][1]])
-                for t in (0.2, 0.5, 0.8)
-            ]
-        clear = (
-            s
-            for s in spots
-            if all(abs(s[0] - x) > half + w or abs(s[1] - y) > 0.14 for x, y, w in taken)
-        )
-        x, y = next(clear, spots[0])
+        half, colour = 0.033 * len(arrow.label) + 0.02, _FAILED if arrow.failed else _INK
+        spots = _spots(points, half)
+        for x, y in [*spots, spots[0]]:
+            if all(abs(x - a) > half + reach or abs(y - b) > 0.14 for a, b, reach in taken):
+                break
         taken.append((x, y, half))
-        box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
-        _text(
-            axes, x, y, arrow.label, 7.5, _FAILED if arrow.failed else _INK, ha="center", bbox=box
-        )
+        _text(axes, x, y, arrow.label, 7.5, colour, ha="center", bbox=box)
 
 
-def _card(axes: Axes, card: Card, centre: Point) -> None:
+def _card(axes: Axes, card: Card, centre: Point, height: float) -> None:
     left, middle = centre[0] - WIDTH / 2, centre[1]
-    colour, style = _COLOURS.get(card.symbol, _INK), "--" if card.symbol == "folded" else "-"
-    shape = "round,pad=0,rounding_size=0.07"
-    axes.add_patch(
-        FancyBboxPatch(
-            (left, middle - HEIGHT / 2),
-            WIDTH,
-            HEIGHT,
-            shape,
-            fc="white",
-            ec=colour,
-            ls=style,
-            zorder=3,
-        )
+    frame = FancyBboxPatch(
+        (left, middle - height / 2), WIDTH, height, "round,pad=0,rounding_size=0.07"
     )
+    line = "--" if card.symbol == "folded" else "-"
+    frame.set(
+        facecolor="white", edgecolor=_COLOURS.get(card.symbol, _INK), linestyle=line, zorder=3
+    )
+    axes.add_patch(frame)
     _symbol(axes, card.symbol, left + 0.22, middle, 0.14)
     first = middle - 0.085 * len(card.details)
     title = shortened(card.title, 26)

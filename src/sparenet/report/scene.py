@@ -8,9 +8,11 @@ from sparenet.errors import NotApplicableError
 from sparenet.model.distributions import Distribution
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import (
+    BUNDLED,
     MultiServer,
     RateServer,
     Server,
+    Station,
     SynchronizationQueue,
     TypicalServer,
 )
@@ -155,7 +157,7 @@ def _arrows(flows: list[Flow]) -> list[Arrow]:
         values = list(
             dict.fromkeys(f"{p:.3g}" if p < 0.9995 else f"{p:.6g}" for p in chances.values())
         )
-        label = "" if values == ["1"] else " / ".join(values) if len(values) < 3 else "by class"
+        label = "" if values == ["1"] else "by class" if values[1:] else values[0]
         arrows.append(
             Arrow(source, target, label, failed=not any(flow.population for flow in chances))
         )
@@ -164,50 +166,45 @@ def _arrows(flows: list[Flow]) -> list[Arrow]:
 
 def _card(network: Graph, checked: Structure, name: Name, column: int) -> Card:
     station, visitors = checked.stations[name], checked.visitors[name]
-    symbol, details = getattr(station, "kind", ""), []
-    cell = checked.bases.get(visitors[0].job_class)
+    classes = [flow.job_class for flow in visitors]
+    cell = checked.bases.get(classes[0])
     if cell is not None and cell.station == name:
         spares = visitors[0].population - cell.machines
-        symbol, details = (
-            "cell",
-            [
-                counted(cell.machines, "machine")
-                + (f", {counted(spares, 'spare')}" if spares else "")
-            ],
+        size = counted(cell.machines, "machine") + f", {counted(spares, 'spare')}" * bool(spares)
+        failures = (
+            _speed(station, classes).replace("mean time", "MTBF").replace("rate", "failure rate")
         )
-    elif isinstance(station, MultiServer):
-        details = [
-            counted(station.servers, "server") + (", shared" if station.discipline == "ps" else "")
-        ]
-    elif isinstance(station, SynchronizationQueue):
-        details = [counted(station.stock, "spare")]
-    elif isinstance(station, TypicalServer):
-        details = [f"waits with p = {station.wait_probability:.3g}"]
-    if isinstance(station, Server):
-        details.append(_service(station, [flow.job_class for flow in visitors]))
-    elif isinstance(station, RateServer):
-        details.append(
-            " to ".join(
-                dict.fromkeys(
-                    (f"rate {station.rates[0]:.3g}", f"{station.rates[-1]:.3g}")[
-                        : 1 + (len(station.rates) > 1)
-                    ]
-                )
-            )
-        )
-    if station is not network.nodes[name]["station"] or not details:
-        details = [type(network.nodes[name]["station"]).__name__, *details[-1:]]
+        return Card(str(name), (size, failures), "cell", column)
+    given = network.nodes[name]["station"]
+    size = _size(station) if type(given) in BUNDLED else type(given).__name__
     jobs = sum(network.nodes[name].get("classes", {}).values())
-    if jobs and symbol != "cell":
-        details[0] = f"{counted(jobs, 'job')}, {details[0]}"
-    return Card(str(name), tuple(details), symbol, column)
+    size = ", ".join(filter(None, [counted(jobs, "job") * bool(jobs), size]))
+    details = tuple(filter(None, [size, _speed(station, classes)]))
+    return Card(str(name), details, getattr(station, "kind", ""), column)
 
 
-def _service(station: Server, classes: list[str]) -> str:
-    times = {station.service_time(job_class) for job_class in classes}
-    if len(times) > 1:
+def _size(station: Station) -> str:
+    if isinstance(station, MultiServer):
+        return counted(station.servers, "server") + ", ps" * (station.discipline == "ps")
+    if isinstance(station, SynchronizationQueue):
+        return counted(station.stock, "spare")
+    return (
+        f"waits with p = {station.wait_probability:.3g}"
+        if isinstance(station, TypicalServer)
+        else ""
+    )
+
+
+def _speed(station: Station, classes: list[str]) -> str:
+    if isinstance(station, RateServer):
+        return f"rate {station.rates[0]:.3g}" + f" to {station.rates[-1]:.3g}" * (
+            len(station.rates) > 1
+        )
+    if not isinstance(station, Server):
+        return ""
+    time, *others = {station.service_time(job_class) for job_class in classes}
+    if others:
         return "times differ by class"
-    (time,) = times
     if isinstance(time, Distribution):
         return f"{time.kind}, mean {time.mean:.3g}"
     return f"mean time {time:.3g}" if station.rate is None else f"rate {1 / time:.3g}"

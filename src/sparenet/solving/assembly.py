@@ -107,7 +107,9 @@ class _Assembly:
         if depot is not None:
             chances = [self._instant(flow.routes, flow.job_class) for flow in depot.loop.flows]
             known = [chance for chance in chances if chance is not None]
-            self.bounce = float(depot.shares @ known) if len(known) == len(chances) else None
+            # A request filled by such an item could request again, and set off yet another.
+            tangled = any(known) and any(circuit.revisits(self.hub) for circuit in form.circuits)
+            self.bounce = None if tangled or None in chances else float(depot.shares @ known)
 
     def _instant(self, routes: Routes, job_class: str, at_hub: float = 0.0) -> float | None:
         """The chance of an instant round trip, unless that hangs on some other typical server."""
