@@ -14,10 +14,10 @@ from sparenet.analysis import (
     Role,
     Server,
     Structure,
+    bypass,
     lanes,
     product_form,
     structure,
-    bypass,
 )
 
 Backlog = Literal["fcfs", "ordered", "unordered"]

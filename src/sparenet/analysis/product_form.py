@@ -1,6 +1,5 @@
 """A network as a product form, with its depot stock, if any, still to be aggregated."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import attrs

@@ -11,7 +11,7 @@ from sparenet.model import checks
 Decimal = Literal["point", "comma"]
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ .,'’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")  # noqa: RUF001
 _CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
 
@@ -29,7 +29,7 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     for cell in cells:
         text = _bare(cell)[0] if isinstance(cell, str) else ""
         found = re.fullmatch(r"[+-]?(?:\d[\d.,' ]*)?([.,])\d+(e[+-]?\d+)?", text, re.IGNORECASE)
-        if found and text.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(text):
+        if found and text.count(found[1]) == 1 and not EITHER_WAY.fullmatch(text):
             marks.add(found[1])
     return marks
 
@@ -41,7 +41,7 @@ def read_number(cell: str, mark: str | None, *, stated: bool) -> float:
     as much elsewhere, and thousands only if the user has `stated` the decimal mark.
     """
     text, percent = _bare(cell)
-    if _EITHER_WAY.fullmatch(text):
+    if EITHER_WAY.fullmatch(text):
         if text[-4] != mark:
             thousands = text[:-4] + text[-3:]
             if not stated:

@@ -64,7 +64,16 @@ class _Renamer:
     def _add(self, old: Name, new: str, station: Any = None, **costs: Any) -> None:
         self.names[old], node = new, self.network.nodes[old]
         given = {key: node.get(key) for key in ("spare_cost", "repairer_cost")} | costs
-        self.result.add_station(new, station or node["station"], **given)
+        self.result.add_station(new, self._classless(old, station or node["station"]), **given)
+
+    def _classless(self, name: Name, station: Any) -> Any:
+        """The station with a single rate or time, if all that visit it have the same."""
+        for field in ("rate", "time"):
+            given = getattr(station, field, None)
+            if isinstance(given, dict):
+                value, *others = {given[flow.job_class] for flow in self.checked.visitors[name]}
+                return station if others else attrs.evolve(station, **{field: value})
+        return station
 
     def _add_shop(self, site: str, stations: tuple[Name, ...]) -> None:
         plain = len(stations) == 1 and isinstance(self.checked.stations[stations[0]], MultiServer)

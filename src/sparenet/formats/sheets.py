@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from sparenet.errors import ModelError
+from sparenet.formats.numerals import EITHER_WAY
 from sparenet.tables import Row, columns
 
 LARGEST_WORKBOOK = 200_000_000
@@ -120,8 +121,14 @@ def to_text(rows: Sequence[Row], delimiter: str = ",") -> str:
     writer = csv.writer(out, delimiter=delimiter)
     header = columns(rows)
     for cells in [header, *([row.get(key) for key in header] for row in rows)]:
-        writer.writerow(["'" + c if isinstance(c, str) and _FORMULA.match(c) else c for c in cells])
+        writer.writerow(map(_guarded, cells))
     return out.getvalue()
+
+
+def _guarded(cell: object) -> object:
+    if isinstance(cell, float) and EITHER_WAY.fullmatch(str(cell)):
+        return f"{cell}0"  # Or 1.125 could be read as 1,125.
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def to_workbook(tables: Mapping[str, Sequence[Row]]) -> bytes:
@@ -133,6 +140,10 @@ def to_workbook(tables: Mapping[str, Sequence[Row]]) -> bytes:
     book = openpyxl.Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any, *, bold: bool = False) -> Any:
+        if isinstance(value, float):
+            number = WriteOnlyCell(sheet, repr(float(value)))
+            number.data_type = "n"  # Given the number itself, openpyxl drops the last digit.
+            return number
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda bad: ascii(bad[0])[1:-1], value))

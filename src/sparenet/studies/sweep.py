@@ -73,7 +73,7 @@ def _cell(value: Any) -> Any:
     return value if finite or isinstance(value, int | str | None) else str(value)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)  # joblib hashes a task on its way to Dask.
 class _Task:
     build: Callable[[Mapping[str, Any]], Graph]
     solvers: Sequence[Solver]

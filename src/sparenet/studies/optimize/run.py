@@ -1,7 +1,7 @@
 """`optimize`: checks the question, has it searched, and writes up the answer."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import attrs
@@ -9,23 +9,20 @@ import numpy as np
 
 from sparenet.analysis.convolution import Array
 from sparenet.analysis.loads import loads
-from sparenet.analysis.product_form import product_form
-from sparenet.analysis.topology import find_topology
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.model import checks
 from sparenet.model.network import Graph
-from sparenet.solving.dispatch import SolverChoice, candidates, ranked, solve_among, verdict_of
+from sparenet.solving.dispatch import SolverChoice, candidates, solve_among, verdict_of
 from sparenet.solving.progress import progress
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver
 from sparenet.studies.optimize import strategy, write_up
 from sparenet.studies.optimize.ceiling import ceiling
 from sparenet.studies.optimize.effort import appoint
-from sparenet.studies.optimize.judge import Judge, SolverJudge
+from sparenet.studies.optimize.judge import SolverJudge
 from sparenet.studies.optimize.outcome import Optimum
 from sparenet.studies.optimize.search import Goal, Point, Search
-from sparenet.studies.optimize.shared_work import SharedWorkJudge
-from sparenet.studies.optimize.space import Space, changed
+from sparenet.studies.optimize.space import Space
 
 OBJECTIVES = ("availability", "operating")
 MOST_BASES = 2000
