@@ -13,7 +13,7 @@ Ints = NDArray[np.int64]
 _WORD_BITS = 62
 
 # Columns of `Code.lanes`. COUNT and SERVING are fields of the state.
-STATION, ROLE, SENDS, COUNT, SERVING, TAG = range(6)
+STATION, ROLE, SENDS, COUNT, SERVING, TAG, HOME_TALLY = range(7)
 # Columns of `Code.stations`. LINE is the first field of the waiting line, or -1 without order.
 TOTAL, SHELF, LINE, SERVERS, STOCK_NUMBER, MACHINES = range(6)
 # Columns of `Code.fields`.
@@ -55,7 +55,7 @@ def encode(chain: Chain) -> Code:
     checked, fields = chain.structure, _Fields()
     place = {name: i for i, name in enumerate(chain.at)}
     machines = {cell.station: cell.machines for cell in checked.bases.values()}
-    lanes = np.full((len(chain.lanes), 6), -1, dtype=np.int64)
+    lanes = np.full((len(chain.lanes), 7), -1, dtype=np.int64)
     lanes[:, :COUNT] = [(place[lane.station], lane.role, lane.sends) for lane in chain.lanes]
     stations = np.full((len(place), 6), -1, dtype=np.int64)
     stocks = 0
@@ -77,6 +77,9 @@ def encode(chain: Chain) -> Code:
                 lanes[lane, SERVING] = fields.add(int(row[SERVERS]))
         if name in chain.ordered:
             row[LINE] = min(fields.add(len(held) - 1) for _ in range(most - int(row[SERVERS])))
+
+    for number, (job_class, flow) in enumerate(checked.classes.items()):
+        lanes[chain.lane_of[flow.origin, job_class], HOME_TALLY] = stocks + 2 * number
 
     route_starts, targets = flattened([list(lane.routes) for lane in chain.lanes])
     member_starts, members = flattened(list(chain.at.values()))
@@ -124,9 +127,9 @@ def stocked_start(chain: Chain, code: Code) -> Ints:
             else:
                 add(station[LINE] + position - station[SERVERS], int(lane[TAG]))
         present[lane[STATION]] += flow.population
-    for name, station in zip(chain.at, code.stations, strict=True):
+    for point, station in zip(chain.at, code.stations, strict=True):
         if station[SHELF] >= 0:
-            add(station[SHELF], stock_of(chain.structure, name))
+            add(station[SHELF], stock_of(chain.structure, point))
     return state
 
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sparenet import NotApplicableError
-from sparenet_ctmc import moves
+from sparenet.analysis import Array
+from sparenet_ctmc import moves, search
 from sparenet_ctmc.chain import Chain
 from sparenet_ctmc.encoding import Code, Ints, encode, stocked_start
 
@@ -25,6 +26,9 @@ class Generator:
     states: Ints
     rates: Any
     """A CSR array without the diagonal."""
+    tallies: Array
+    """Each state's rates of some events. For each stock point: requests that have to wait. Then
+    for each closed class: departures from home, and those that are replaced at once."""
 
 
 def _doubled(array: NDArray[Any]) -> NDArray[Any]:
@@ -42,18 +46,29 @@ def build(
     states[0] = stocked_start(chain, code)
     starts = np.zeros(len(states), dtype=np.int64)
     targets, rates = np.empty(8 * moves.FRAMES, dtype=np.int32), np.empty(8 * moves.FRAMES)
+    tallies = np.empty((len(states), code.stocks + 2 * len(chain.structure.classes)))
     table = np.zeros(0, dtype=np.int32)
     done, known = 0, 1
     while done < known:
         if known + moves.FRAMES > len(states):
-            states, starts = _doubled(states), _doubled(starts)
+            states, starts, tallies = _doubled(states), _doubled(starts), _doubled(tallies)
         if starts[done] + moves.FRAMES > len(targets):
             targets, rates = _doubled(targets), _doubled(rates)
         if len(table) < 2 * len(states):
             table = np.full(2 * len(states), -1, dtype=np.int32)
-            moves.index_states(table, states, known)
-        done, known = moves.explore(
-            code, work, table, states, starts, targets, rates, done, known, done + _ROWS_AT_A_TIME
+            search.index_states(table, states, known)
+        done, known = search.explore(
+            code,
+            work,
+            table,
+            states,
+            starts,
+            targets,
+            rates,
+            tallies,
+            done,
+            known,
+            done + _ROWS_AT_A_TIME,
         )
         if known == moves.TANGLED:
             raise NotApplicableError(
@@ -61,7 +76,7 @@ def build(
             )
         if known > most_states or starts[done] > most_rates:
             raise NotApplicableError(
-                f"the chain has over {min(known, most_states):,} states, more than fit; use simulation"
+                f"the chain has over {min(known, most_states):,} states, too many; use simulation"
             )
         report(done)
     end = starts[known]
@@ -69,4 +84,4 @@ def build(
         (rates[:end], targets[:end], starts[: known + 1].astype(np.int32)), shape=(known, known)
     )
     matrix.sum_duplicates()
-    return Generator(chain, code, states[:known], matrix)
+    return Generator(chain, code, states[:known], matrix, tallies[:known])

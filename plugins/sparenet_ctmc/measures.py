@@ -7,28 +7,17 @@ import numpy as np
 from sparenet import BaseMeasures, StationMeasures
 from sparenet.analysis import Array, Flow, Name, Structure, visit_ratios
 from sparenet.solving import base_measures, station_measures
-from sparenet_ctmc import moves
-from sparenet_ctmc.encoding import COUNT, SHELF, TOTAL, read
+from sparenet_ctmc.encoding import COUNT, SHELF, STOCK_NUMBER, TOTAL, read
 from sparenet_ctmc.generator import Generator
-
-_STATES_AT_A_TIME = 200_000
 
 
 def measure(
     generator: Generator, probabilities: Array
 ) -> tuple[dict[str, BaseMeasures], dict[Name, StationMeasures]]:
     chain, code, states = generator.chain, generator.code, generator.states
-    checked, work = chain.structure, moves.workspace(code)
-    parts = [
-        moves.fluxes(
-            code, work, states[i : i + _STATES_AT_A_TIME], probabilities[i : i + _STATES_AT_A_TIME]
-        )
-        for i in range(0, len(states), _STATES_AT_A_TIME)
-    ]
-    completions, events = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
-    homeward = {
-        n: float(completions[chain.lane_of[f.origin, n]]) for n, f in checked.classes.items()
-    }
+    checked, events = chain.structure, (probabilities @ generator.tallies).tolist()
+    homeward = dict(zip(checked.classes, events[code.stocks :: 2], strict=True))
+    replaced = dict(zip(checked.classes, events[code.stocks + 1 :: 2], strict=True))
     throughputs = _throughputs(checked, homeward)
     place = {name: i for i, name in enumerate(chain.at)}
 
@@ -59,7 +48,7 @@ def measure(
                 requests = sum(rate for _, rate in classes.values())
                 on_shelf, fill_rate = (
                     mean(row[SHELF]),
-                    max(0.0, float(1 - events[place[name]] / requests)),
+                    max(0.0, 1 - events[row[STOCK_NUMBER]] / requests),
                 )
         distributions[name] = distribution
         stations[name] = station_measures(
@@ -69,7 +58,7 @@ def measure(
         name: base_measures(
             cell.machines,
             distributions[cell.station],
-            float(events[place[cell.station]] / homeward[name]),
+            replaced[name] / homeward[name],
         )
         for name, cell in checked.bases.items()
     }

@@ -1,19 +1,19 @@
-"""Compiled: the transitions out of a state, and the search for all reachable states.
+"""Compiled: the transitions out of a state.
 
 One service completion can set off a cascade of moves that take no time. Its branches are followed
 on a stack of frames. A frame is a state, then each stock point's requests that came in this cascade
 and still wait, then the lanes that jobs have yet to leave.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
 
 from sparenet.analysis import Array, Role
 from sparenet.solving import compiled
 from sparenet_ctmc.encoding import (
     COUNT,
     LINE,
-    MACHINES,
     MASK,
     ROLE,
     SENDS,
@@ -37,6 +37,7 @@ _MOST_STEPS = 200_000
 _MOST_MOVERS = 24
 FRAMES = 8192
 TANGLED = -1
+u: Any = np.uint64
 
 
 def workspace(code: Code) -> tuple[Ints, Array, Ints, Array]:
@@ -70,24 +71,33 @@ def _merged(frames: Ints, weights: Array, start: int, stop: int, movers: int, mo
 
 
 @compiled
-def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) -> int:
+def successors(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) -> int:
     """List what can follow `state`, and return how many outcomes there are, or TANGLED.
 
     An outcome is a frame whose last part holds the lane where the service ended.
     """
     frames, chances, outcomes, rates = work
-    fields, lanes, stations = code.fields, code.lanes, code.stations
+    fields, lanes, stations, lane_rates = code.fields, code.lanes, code.stations, code.lane_rates
+    route_starts, route_targets, route_chances = (
+        code.route_starts,
+        code.route_targets,
+        code.route_chances,
+    )
+    member_starts, members, wait_chances = code.member_starts, code.members, code.wait_chances
+    rate_starts, total_rates = code.rate_starts, code.rates
     movers = code.words + code.stocks
 
-    def get(frame: int, field: int) -> int:
-        return frames[frame, fields[field, WORD]] >> fields[field, SHIFT] & fields[field, MASK]  # type: ignore[no-any-return]
+    # Unsigned indices spare the check for negative ones, in the code that runs most.
+    def get(frame: int, field: int) -> Any:
+        at = u(field)
+        return frames[u(frame), u(fields[at, WORD])] >> fields[at, SHIFT] & fields[at, MASK]
 
     def add(frame: int, field: int, amount: int) -> None:
-        frames[frame, fields[field, WORD]] += amount << fields[field, SHIFT]
+        frames[u(frame), u(fields[u(field), WORD])] += amount << fields[u(field), SHIFT]
 
     def copy(source: int, target: int) -> None:
-        for k in range(movers + 1 + frames[source, movers]):
-            frames[target, k] = frames[source, k]
+        for k in range(u(movers + 1 + frames[u(source), u(movers)])):
+            frames[u(target), k] = frames[u(source), k]
 
     def push(frame: int, lane: int) -> None:
         frames[frame, movers] += 1
@@ -98,8 +108,8 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
         if lanes[lane, COUNT] != stations[lanes[lane, STATION], TOTAL]:
             add(frame, stations[lanes[lane, STATION], TOTAL], amount)
 
-    def first_in_line(frame: int, station: int) -> int:
-        return code.members[code.member_starts[station] + get(frame, stations[station, LINE])]  # type: ignore[no-any-return]
+    def first_in_line(frame: int, station: int) -> Any:
+        return members[member_starts[station] + get(frame, stations[station, LINE])]
 
     def leave(frame: int, lane: int) -> None:
         station = lanes[lane, STATION]
@@ -126,26 +136,25 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
                 add(frame, stations[station, LINE] + place, lanes[lane, TAG])
         count(frame, lane, 1)
 
-    def share_of_next(frame: int, lane: int) -> float:
+    def share_of_next(frame: int, lane: int) -> Any:
         """The chance that the next job to leave the station is in this lane."""
         station = lanes[lane, STATION]
         if stations[station, LINE] >= 0:
             return 1.0 if first_in_line(frame, station) == lane else 0.0
         return get(frame, lanes[lane, COUNT]) / get(frame, stations[station, TOTAL])
 
-    def service_rate(lane: int) -> float:
+    def service_rate(lane: int) -> Any:
         station = lanes[lane, STATION]
         present = get(0, stations[station, TOTAL])
         if lanes[lane, ROLE] == _RATES:
-            last = code.rate_starts[station + 1] - 1
+            last = rate_starts[station + 1] - 1
             return (
-                share_of_next(0, lane)
-                * code.rates[min(code.rate_starts[station] + present - 1, last)]
-            )  # type: ignore[no-any-return]
+                share_of_next(0, lane) * total_rates[min(rate_starts[station] + present - 1, last)]
+            )
         if lanes[lane, SERVING] >= 0:
-            return get(0, lanes[lane, SERVING]) * code.lane_rates[lane]  # type: ignore[no-any-return]
+            return get(0, lanes[lane, SERVING]) * lane_rates[lane]
         busy = present if lanes[lane, ROLE] == _AMPLE else min(present, stations[station, SERVERS])
-        return get(0, lanes[lane, COUNT]) * busy / present * code.lane_rates[lane]  # type: ignore[no-any-return]
+        return get(0, lanes[lane, COUNT]) * busy / present * lane_rates[lane]
 
     # Frame 0 keeps the state, frame 1 the frame being expanded, and the stack starts at 2.
     frames[0, : movers + 1] = 0
@@ -170,8 +179,8 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
             top -= 1
             chance = chances[top]
             if frames[top, movers] == 0:
-                for k in range(movers):
-                    outcomes[found, k] = frames[top, k]
+                for k in range(u(movers)):
+                    outcomes[u(found), k] = frames[u(top), k]
                 outcomes[found, movers], rates[found] = served, rate * chance
                 found += 1
                 if found == FRAMES:
@@ -185,30 +194,28 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
             copy(top, 1)
             mover = frames[1, movers + frames[1, movers]]
             frames[1, movers] -= 1
-            for route in range(code.route_starts[mover], code.route_starts[mover + 1]):
-                lane, onward = code.route_targets[route], chance * code.route_chances[route]
+            for route in range(route_starts[mover], route_starts[mover + 1]):
+                lane, onward = route_targets[route], chance * route_chances[route]
                 station, role = lanes[lane, STATION], lanes[lane, ROLE]
                 present = get(1, stations[station, TOTAL])
-                if top + code.member_starts[station + 1] - code.member_starts[station] + 2 > FRAMES:
+                if top + member_starts[station + 1] - member_starts[station] + 2 > FRAMES:
                     return TANGLED
                 if role == _RETURN and present > 0:
-                    for member in range(
-                        code.member_starts[station], code.member_starts[station + 1]
-                    ):
-                        share = share_of_next(1, code.members[member])
+                    for member in range(member_starts[station], member_starts[station + 1]):
+                        share = share_of_next(1, members[member])
                         if share > 0:
                             copy(1, top)
-                            leave(top, code.members[member])
+                            leave(top, members[member])
                             joined = code.words + stations[station, STOCK_NUMBER]
                             frames[top, joined] = min(frames[top, joined], present - 1)
                             chances[top] = onward * share
                             top += 1
                     continue
-                if role == _RATES and present == 0 and code.wait_chances[station] < 1:
+                if role == _RATES and present == 0 and wait_chances[station] < 1:
                     copy(1, top)
                     push(top, lane)
-                    chances[top] = onward * (1 - code.wait_chances[station])
-                    onward *= code.wait_chances[station]
+                    chances[top] = onward * (1 - wait_chances[station])
+                    onward *= wait_chances[station]
                     top += 1
                 copy(1, top)
                 if role == _RETURN:
@@ -225,98 +232,3 @@ def _outcomes(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) ->
                 chances[top] = onward
                 top += 1
     return found
-
-
-@compiled
-def _slot(table: NDArray[np.int32], states: Ints, rows: Ints, row: int) -> int:
-    """Where the hash table has the state in `rows[row]`, or where it should go."""
-    words, mixed = states.shape[1], 0
-    for k in range(words):
-        mixed = (mixed ^ rows[row, k]) * 0x2545F4914F6CDD1D
-        mixed = (mixed ^ (mixed >> 31 & 0x1FFFFFFFF)) * 0x2545F4914F6CDD1D
-    slot = mixed >> 29 & len(table) - 1
-    while table[slot] >= 0:
-        k = 0
-        while k < words and states[table[slot], k] == rows[row, k]:
-            k += 1
-        if k == words:
-            break
-        slot = slot + 1 & len(table) - 1
-    return slot
-
-
-@compiled
-def index_states(table: NDArray[np.int32], states: Ints, known: int) -> None:
-    for i in range(known):
-        table[_slot(table, states, states, i)] = i
-
-
-@compiled
-def explore(
-    code: Code,
-    work: tuple[Ints, Array, Ints, Array],
-    table: NDArray[np.int32],
-    states: Ints,
-    starts: Ints,
-    targets: NDArray[np.int32],
-    rates: Array,
-    done: int,
-    known: int,
-    stop: int,
-) -> tuple[int, int]:
-    """Add rows to the generator, breadth first, until row `stop` or until an array may fill.
-
-    Returns the numbers of rows done and of states known. The latter may be TANGLED.
-    """
-    outcomes, outcome_rates = work[2], work[3]
-    while done < min(known, stop) and known + FRAMES <= len(states):
-        end = starts[done]
-        if end + FRAMES > len(targets):
-            break
-        found = _outcomes(code, states[done], work)
-        if found == TANGLED:
-            return done, TANGLED
-        for k in range(found):
-            slot = _slot(table, states, outcomes, k)
-            if table[slot] < 0:
-                table[slot] = known
-                for word in range(code.words):
-                    states[known, word] = outcomes[k, word]
-                known += 1
-            if table[slot] != done:
-                targets[end], rates[end] = table[slot], outcome_rates[k]
-                end += 1
-        done += 1
-        starts[done] = end
-    return done, known
-
-
-@compiled
-def fluxes(
-    code: Code, work: tuple[Ints, Array, Ints, Array], states: Ints, weights: Array
-) -> tuple[Array, Array]:
-    """The rate of completions in each lane, and per station that of an event of its own.
-
-    At a cell that event is a failure replaced at once. At a stock point it is a request that waits.
-    """
-    outcomes, rates = work[2], work[3]
-    completions, events = np.zeros(len(code.lanes)), np.zeros(len(code.stations))
-    stocks = np.flatnonzero(code.stations[:, STOCK_NUMBER] >= 0)
-
-    def total(k: int, station: int) -> int:
-        field = code.stations[station, TOTAL]
-        return (
-            outcomes[k, code.fields[field, WORD]] >> code.fields[field, SHIFT]
-            & code.fields[field, MASK]
-        )  # type: ignore[no-any-return]
-
-    for i in range(len(states)):
-        for k in range(_outcomes(code, states[i], work)):
-            flux, lane = weights[i] * rates[k], outcomes[k, code.words + code.stocks]
-            completions[lane] += flux
-            station = code.lanes[lane, STATION]
-            if 0 <= code.stations[station, MACHINES] <= total(k, station):
-                events[station] += flux
-            for stock in stocks:
-                events[stock] += flux * outcomes[k, code.words + code.stations[stock, STOCK_NUMBER]]
-    return completions, events

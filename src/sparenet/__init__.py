@@ -1,6 +1,9 @@
 """Closed queueing networks of repairable items."""
 
-from sparenet import analysis, plots, solving
+import importlib
+import typing
+
+from sparenet import analysis, solving
 from sparenet.analysis.aggregation import aggregate, flow_equivalent
 from sparenet.analysis.topology import Topology, find_topology
 from sparenet.errors import FileWarning, ModelError, NotApplicableError, SolverError, SparenetError
@@ -29,18 +32,47 @@ from sparenet.model.stations import (
     TypicalServer,
 )
 from sparenet.model.validation import validate
-from sparenet.report.drawing import draw
-from sparenet.report.page import write_report
 from sparenet.solving.dispatch import assess, solve
 from sparenet.solving.hooks import hookimpl
 from sparenet.solving.registry import plugin_problems, register, solvers, unregister
 from sparenet.solving.result import BaseMeasures, ClassMeasures, HalfWidths, Result, StationMeasures
 from sparenet.solving.solver import Can, Cannot, Solver, Verdict
 from sparenet.solving.transient import Transient, transient
-from sparenet.studies.compare import Comparison, compare
-from sparenet.studies.optimize.outcome import Optimum, Plan, Purchase
-from sparenet.studies.optimize.run import optimize
-from sparenet.studies.sweep import Sweep, SweepPoint, sweep
+
+# These load on first use, which keeps `sparenet solve` quick to start.
+if typing.TYPE_CHECKING:
+    from sparenet import plots
+    from sparenet.report.drawing import draw
+    from sparenet.report.page import write_report
+    from sparenet.studies.compare import Comparison, compare
+    from sparenet.studies.optimize.outcome import Optimum, Plan, Purchase
+    from sparenet.studies.optimize.run import optimize
+    from sparenet.studies.sweep import Sweep, SweepPoint, sweep
+else:
+    _LAZY = {
+        "draw": "report.drawing",
+        "write_report": "report.page",
+        "Comparison": "studies.compare",
+        "compare": "studies.compare",
+        "Optimum": "studies.optimize.outcome",
+        "Plan": "studies.optimize.outcome",
+        "Purchase": "studies.optimize.outcome",
+        "optimize": "studies.optimize.run",
+        "Sweep": "studies.sweep",
+        "SweepPoint": "studies.sweep",
+        "sweep": "studies.sweep",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name == "plots":
+            return importlib.import_module("sparenet.plots")
+        if name not in _LAZY:
+            raise AttributeError(f"module 'sparenet' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"sparenet.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 

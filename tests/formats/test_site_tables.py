@@ -72,6 +72,10 @@ def test_a_table_as_people_save_it_is_the_clean_table(load, content):
 def test_what_is_guessed_or_skipped_is_said(load):
     with pytest.warns(sn.FileWarning, match="Windows-1252"):
         assert same_graph(load(EUROPEAN.encode("cp1252")), EXPECTED)
+    with pytest.warns(sn.FileWarning, match="Row 5 was taken for a row of totals"):
+        assert same_graph(load(CLEAN + "Total,1205,3,,,3,\n"), EXPECTED)
+    with pytest.warns(sn.FileWarning, match="shop of base 'Nîmes' stays idle"):
+        load(CLEAN.replace("0.5", ""))
     with pytest.warns(sn.FileWarning, match="skipped: 'region'"):
         assert same_graph(load(CLEAN.replace("\n", ",region\n")), EXPECTED)
 

@@ -5,21 +5,11 @@ import sparenet as sn
 from sparenet.testing import CASES, ConformanceError, check_solver
 from sparenet_norton import Norton
 
-BUNDLED = [
-    "norton",
-    "mda",
-    "ctmc",
-    "simulation",
-    "refined",
-    "metric",
-    "vari-metric",
-    "open-capacitated",
-]
 
-
-@pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.parametrize("name", sorted(sn.solvers()))
 def test_every_bundled_solver_passes(name):
-    assert len(check_solver(name)) >= (len(CASES) if name == "simulation" else 8)
+    solved = check_solver(name)
+    assert {case.name for case in CASES if case.light or name == "simulation"} <= set(solved)
 
 
 def spoiled(change):

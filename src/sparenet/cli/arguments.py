@@ -10,9 +10,8 @@ import typer
 from sparenet.errors import ModelError
 from sparenet.formats import disk
 from sparenet.formats.files import RESULT_SUFFIXES, load
-from sparenet.model import checks
+from sparenet.model import checks, limits
 from sparenet.model.network import Network
-from sparenet.studies.sweep import MOST_POINTS
 
 Model = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A TOML, JSON, CSV, TSV, XLSX or JMVA file.")
@@ -102,9 +101,9 @@ def values(text: str, flag: str) -> list[Any]:
         raise ModelError(
             f"{flag}: steps of {step} never lead from {first} to {last}; change the step"
         )
-    if (last - first) / step >= MOST_POINTS:
+    if (last - first) / step >= limits.POINTS:
         raise ModelError(
-            f"{flag}: {text} is over the limit of {MOST_POINTS:,} points; take larger steps"
+            f"{flag}: {text} is over the limit of {limits.POINTS:,} points; take larger steps"
         )
     listed = [first + i * step for i in range(math.floor((last - first) / step + 1e-9) + 1)]
     return [value if isinstance(value, int) else float(f"{value:.12g}") for value in listed]

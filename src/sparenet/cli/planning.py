@@ -116,11 +116,11 @@ def _minimums(texts: list[str] | None, network: sn.Network) -> dict[str, float] 
     return {name: arguments.share(text, "--minimum") for name, text in (for_all | named).items()}
 
 
-def _show_optimum(optimum: sn.Optimum) -> None:
+def _show_optimum(optimum: "sn.Optimum") -> None:
     plan, operating = optimum.plan, optimum.objective == "operating"
     measure = "operating" if operating else "availability"
 
-    def value(entry: sn.Plan | sn.Purchase) -> str:
+    def value(entry: "sn.Plan | sn.Purchase") -> str:
         return share(entry.operating_share if operating else entry.availability)
 
     standing = "proven optimal" if optimum.proven else "the best found, not proven optimal"

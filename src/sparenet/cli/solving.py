@@ -214,7 +214,7 @@ def compare(
         sn.save_result(comparison, output)
 
 
-def _show_comparison(comparison: sn.Comparison) -> None:
+def _show_comparison(comparison: "sn.Comparison") -> None:
     rows = comparison.rows()
     place = "base" if "base" in rows[0] else "station"
     first, *others = (

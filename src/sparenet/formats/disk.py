@@ -42,7 +42,7 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
 def decode(data: bytes, encoding: str | None) -> str:
     """The text of a file, with plain line ends. Only a legacy code page is a guess, and says so."""
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if chosen is None and b"\0" in data[:200]:
+    if chosen is None and data[:200].count(0) > len(data[:200]) // 4:
         chosen = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(chosen or "utf-8")

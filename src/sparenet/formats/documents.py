@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from sparenet.errors import ModelError, located
+from sparenet.formats.disk import warn
 from sparenet.model import checks, limits
 from sparenet.model.builder import two_echelon
 from sparenet.model.distributions import Distribution
@@ -73,7 +74,10 @@ def build_site(kind: type[Base | Depot], fields: Mapping[Any, Any], place: str) 
     names = [field.name for field in attrs.fields(kind)]
     with located(place):
         checks.keys(fields, names, ("name", "machines") if kind is Base else ())
-    return kind(**fields)
+    site = kind(**fields)
+    if kind is Base and (site.repairers or site.shop) and "local_repair_probability" not in fields:
+        warn(f"The shop of {place} stays idle, since it has no local_repair_probability.")
+    return site
 
 
 def _from_sites(top: Mapping[str, Any]) -> Network:

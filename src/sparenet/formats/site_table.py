@@ -22,6 +22,7 @@ from sparenet.tables import Row
 
 _BY_LETTERS = {field.replace("_", ""): field for field in SITE_FIELDS}
 _NAME_HEADERS = ("site", "base", "sitename", "basename", "location")
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _REMARKS = re.compile(r"(remark|note|comment|description)s?\d*")
 # Words that plainly mean a field. Passing over such a column would give a wrong answer.
 _MEANT = {
@@ -136,6 +137,8 @@ def read_sites(grid: Grid, decimal: Decimal | None) -> Network:
             and list(map(_letters, cells)) != list(map(_letters, header))
         ):
             rows.append((number, given, cells))
+    if rows and _is_total(rows[-1][1], fields):
+        warn(f"Row {rows.pop()[0]} was taken for a row of totals, and skipped.")
     if not rows:
         raise ModelError(f"there are no sites below the header in row {header_number}; add them")
     checks.count(len(rows) - 1, "the number of bases", most=limits.BASES)
@@ -172,6 +175,10 @@ def _is_blank(cell: Any, field: str) -> bool:
     return cell in (None, "") or (
         field != "name" and isinstance(cell, str) and cell.casefold() in _BLANKS
     )
+
+
+def _is_total(given: dict[int, Any], fields: dict[int, str]) -> bool:
+    return any(fields[i] == "name" and _letters(cell) in _TOTALS for i, cell in given.items())
 
 
 def _is_comment(cells: Sequence[Any]) -> bool:
@@ -218,6 +225,8 @@ def _site(values: dict[str, Any]) -> tuple[str, Base | Depot]:
     if name.casefold() != DEPOT:
         if len(values) == 1:
             raise ModelError(f"{checks.show(name)} has no figures; fill them in, or clear the row")
+        if "machines" not in values:
+            raise ModelError(f"base {name!r}: machines is missing; add it, or name the row 'depot'")
         return name, build_site(Base, values, f"base {name!r}")
     for field, value in values.items():
         if field != "name" and field not in _DEPOT_FIELDS and value != 0:

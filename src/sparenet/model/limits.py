@@ -5,5 +5,6 @@ ITEMS = 2_000_000
 SERVERS = 1_000_000
 BASES = 20_000
 STATIONS = 200_000
+POINTS = 100_000  # Of a sweep, or of a course over time.
 SMALLEST = 1e-30
 LARGEST = 1e30

@@ -6,15 +6,13 @@ from typing import Any, Protocol, runtime_checkable
 import attrs
 
 from sparenet.errors import NotApplicableError
-from sparenet.model import checks
+from sparenet.model import checks, limits
 from sparenet.model.network import Graph
 from sparenet.model.validation import unchanging
 from sparenet.solving.dispatch import SolverChoice, candidates, ranked
 from sparenet.solving.registry import installed
 from sparenet.solving.result import Accuracy
 from sparenet.tables import Row, Table
-
-MOST_TIMES = 100_000
 
 
 @attrs.frozen(kw_only=True)
@@ -72,7 +70,7 @@ def transient(
     """
     listed = list(times) if isinstance(times, Iterable) else times
     moments = tuple(checks.amount(time, "each of times") for time in checks.items(listed, "times"))
-    checks.count(len(moments), "the number of times", most=MOST_TIMES)
+    checks.count(len(moments), "the number of times", most=limits.POINTS)
     able = [kind for kind in installed().solvers.values() if hasattr(kind, "transient")]
     with unchanging(network) as checked:
         if not checked.bases:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from sparenet.errors import ModelError, SparenetError
-from sparenet.model import checks
+from sparenet.model import checks, limits
 from sparenet.model.network import Graph
 from sparenet.model.validation import validate
 from sparenet.solving.dispatch import SolverChoice, candidates, solve_among
@@ -21,7 +21,6 @@ from sparenet.solving.solver import Solver
 from sparenet.studies.parameters import Parameters
 from sparenet.tables import Row, Table, columns
 
-MOST_POINTS = 100_000
 _SECONDS_BEFORE_SHARING = 0.7  # About what it costs to start worker processes.
 
 
@@ -146,12 +145,14 @@ def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
         checks.items(list(_values(values)), f"the values of {key!r}")
         for key, values in grid.items()
     ]
-    if math.prod(map(len, axes)) > MOST_POINTS:
-        raise ModelError(f"the grid is over the limit of {MOST_POINTS:,} points; use fewer values")
+    if math.prod(map(len, axes)) > limits.POINTS:
+        raise ModelError(
+            f"the grid is over the limit of {limits.POINTS:,} points; use fewer values"
+        )
     return [dict(zip(grid, values, strict=True)) for values in product(*axes)]
 
 
 def _values(given: object) -> Iterator[Any]:
     listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    for value in islice(given if listed else [given], MOST_POINTS + 1):  # type: ignore[arg-type]
+    for value in islice(given if listed else [given], limits.POINTS + 1):  # type: ignore[arg-type]
         yield value.item() if isinstance(value, np.generic) else value

@@ -53,17 +53,17 @@ def substitute(band: Array, reach: int) -> Array:
 
 @compiled
 def sweep(
-    starts: Index, others: Index, rates: Array, leaving: Array, x: Array, source: float, pinned: int
+    starts: Index, others: Index, rates: Array, holding: Array, x: Array, source: float, pinned: int
 ) -> None:
-    """Gauss-Seidel, forward and back, on leaving[i] x[i] = source + sum of rates * x[others].
+    """Gauss-Seidel, forward and back, on x[i] = holding[i] * (source + sum of rates * x[others]).
 
     x[pinned] is left as it is.
     """
     size = len(x)
     for step in range(2 * size - 1):
-        i = step if step < size else 2 * size - 2 - step
+        i = np.uint32(step if step < size else 2 * size - 2 - step)  # Unsigned spares a check.
         if i != pinned:
             total = source
-            for k in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
+            for k in range(np.uint32(starts[i]), np.uint32(starts[i + np.uint32(1)])):
                 total += rates[k] * x[np.uint32(others[k])]
-            x[i] = total / leaving[i]
+            x[i] = total * holding[i]

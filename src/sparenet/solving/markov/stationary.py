@@ -22,7 +22,6 @@ _MOST_WORK = 5e11
 _AIM = 1e-10
 _ACCEPTED = 1e-7
 _STEPS_PER_ROUND = 200
-_WORTH_ORDERING = 400_000
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +49,7 @@ def stationary(
     recurrent = _recurrent(rates)
     closed = rates if recurrent.all() else rates[recurrent][:, recurrent]
     size = closed.shape[0]
-    band = _Band(closed) if size <= _WORTH_ORDERING else None
+    band = _Band(closed) if _may_be_narrow(closed) else None
     found = band.solve(tick) if band and band.work <= _CHEAP_WORK else None
     facts: dict[str, Any] = {"method": "elimination"}
     if found is None:
@@ -86,6 +85,15 @@ def _recurrent(rates: Any) -> Any:
             "settle into different orders; use simulation"
         )
     return labels == closed[0]
+
+
+def _may_be_narrow(rates: Any) -> bool:
+    """Whether a better numbering is worth looking for. It seldom narrows a band tenfold."""
+    size = rates.shape[0]
+    if size < 20_000:
+        return True
+    reach = (rates.indices[rates.indptr[1:] - 1] - np.arange(size)).max()
+    return bool(size * (reach / 10) ** 2 <= _CHEAP_WORK)
 
 
 def elimination_work(rates: Any) -> float:
@@ -124,12 +132,13 @@ class _Iteration:
     def __init__(self, rates: Any, most: int, tick: Callable[[], None]) -> None:
         self._out, self._in = rates, rates.T.tocsr()
         self._leaving: Array = rates.sum(axis=1)
+        self._holding = 1 / self._leaving
         self._most, self._tick = most, tick
         self.steps = 0
 
     def _swept(self, matrix: Any, x: Array, source: float = 0.0, pinned: int = -1) -> Array:
         x = np.array(x, dtype=float).ravel()
-        kernels.sweep(matrix.indptr, matrix.indices, matrix.data, self._leaving, x, source, pinned)
+        kernels.sweep(matrix.indptr, matrix.indices, matrix.data, self._holding, x, source, pinned)
         self.steps += 1
         self._tick()
         return x
@@ -167,7 +176,7 @@ class _Iteration:
         return residual
 
     def solve(self, guess: Array | None) -> tuple[Array, float]:
-        x = self._smoothed(1 / self._leaving, 10) if guess is None else self._smoothed(guess, 2)
+        x = self._smoothed(self._holding, 10) if guess is None else self._smoothed(guess, 2)
         error, steady, times, bound = np.inf, False, None, np.inf
         while self.steps < self._most:
             gap = self._swept(self._in, x) - x
