@@ -112,7 +112,7 @@ class Ctmc(Solver):
         checked = structure(network)
         _require_exponential(checked)
         least = size.at_least(checked)
-        # A bound that is near the limit is not worth reporting when the true size is cheap to get.
+        # Nearer the limit, the true size is cheap to count and more use to the reader.
         if least > max(1000 * self.max_states, 10**10):
             raise self._too_large(f"over {_rounded(least)}", "")
         chain = plan(network, self.backlog, stationary=stationary)
@@ -125,8 +125,8 @@ class Ctmc(Solver):
         needed = states * (_BYTES_PER_STATE + _BYTES_PER_RATE * min(len(chain.lanes), 30))
         if needed > _memory():
             raise NotApplicableError(
-                f"its chain has {amount} states and needs about {needed / 1e9:.1f} GB, over half of "
-                "this machine's memory; use simulation"
+                f"its chain has {amount} states and needs about {needed / 1e9:.1f} GB, over "
+                "half of this machine's memory; use simulation"
             )
         return chain, states
 
@@ -139,7 +139,8 @@ class Ctmc(Solver):
 
     def _too_large(self, amount: str, more: str) -> NotApplicableError:
         return NotApplicableError(
-            f"its chain has {amount} states, and max_states is {self.max_states:,}; use simulation{more}"
+            f"its chain has {amount} states, and max_states is {self.max_states:,}; "
+            f"use simulation{more}"
         )
 
     def _build(self, chain: Chain, states: int, report: Callable[[float], None]) -> "Generator":

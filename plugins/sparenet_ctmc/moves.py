@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparenet.analysis import Array, Role
-from sparenet.solving import compiled
+from sparenet.solving import compiled_in_place
 from sparenet_ctmc.encoding import (
     COUNT,
     LINE,
@@ -47,14 +47,17 @@ def workspace(code: Code) -> tuple[Ints, Array, Ints, Array]:
     return frames, np.zeros(FRAMES), frames.copy(), np.zeros(FRAMES)
 
 
-@compiled
+@compiled_in_place
 def _merged(frames: Ints, weights: Array, start: int, stop: int, movers: int, moving: bool) -> int:
     """Add up equal frames and put the heaviest last, so that cycles die out without multiplying."""
     kept = start
     for i in range(start, stop):
         width, twin = movers + (1 + frames[i, movers] if moving else 0), start
-        while twin < kept and not np.array_equal(frames[twin, :width], frames[i, :width]):
-            twin += 1
+        same = 0
+        while twin < kept and same < width:
+            twin, same = (
+                (twin, same + 1) if frames[twin, same] == frames[i, same] else (twin + 1, 0)
+            )
         if twin < kept:
             weights[twin] += weights[i]
         else:
@@ -63,14 +66,16 @@ def _merged(frames: Ints, weights: Array, start: int, stop: int, movers: int, mo
             weights[kept] = weights[i]
             kept += 1
     if kept > start:
-        best, last = start + np.argmax(weights[start:kept]), kept - 1
+        best = last = kept - 1
+        for i in range(start, kept):
+            best = i if weights[i] > weights[best] else best
         for k in range(frames.shape[1]):
             frames[best, k], frames[last, k] = frames[last, k], frames[best, k]
         weights[best], weights[last] = weights[last], weights[best]
     return kept
 
 
-@compiled
+@compiled_in_place
 def successors(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) -> int:
     """List what can follow `state`, and return how many outcomes there are, or TANGLED.
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparenet.analysis import Array
-from sparenet.solving import compiled
+from sparenet.solving import compiled_in_place
 from sparenet_ctmc.encoding import (
     HOME_TALLY,
     MACHINES,
@@ -19,7 +19,7 @@ from sparenet_ctmc.encoding import (
 from sparenet_ctmc.moves import FRAMES, TANGLED, successors
 
 
-@compiled
+@compiled_in_place
 def _slot(table: NDArray[np.int32], states: Ints, rows: Ints, row: int) -> int:
     """Where the hash table has the state in `rows[row]`, or where it should go."""
     words, mixed = states.shape[1], 0
@@ -37,13 +37,13 @@ def _slot(table: NDArray[np.int32], states: Ints, rows: Ints, row: int) -> int:
     return slot
 
 
-@compiled
+@compiled_in_place
 def index_states(table: NDArray[np.int32], states: Ints, known: int) -> None:
     for i in range(known):
         table[_slot(table, states, states, i)] = i
 
 
-@compiled
+@compiled_in_place
 def explore(
     code: Code,
     work: tuple[Ints, Array, Ints, Array],

@@ -46,7 +46,7 @@ def evolve(
             break
         if len(seen) * step_work > _MOST_WORK:
             raise NotApplicableError(
-                f"the chain is too large and stiff to follow past time {0.9 * len(seen) / pace:.3g}; "
+                f"the chain is too large to follow past time {0.9 * len(seen) / pace:.3g}; "
                 "ask for earlier times"
             )
         now = now + generator @ now / pace

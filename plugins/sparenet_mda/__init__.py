@@ -84,8 +84,10 @@ class Mda(Solver):
             listed = list(stations.values())
             for name, rest in zip(stations, lattice.leaving_out(own, listed), strict=True):
                 joint = normalised(lattice.alone(stations[name]) + np.flip(rest))
-                found[name][1][coupled] = [mean(p) for p in _marginals(joint)]
-                found[name] = np.bincount(lattice.jobs.ravel(), joint.ravel()), found[name][1]
+                means = np.zeros(len(at_home))
+                means[coupled] = [mean(p) for p in _marginals(joint)]
+                totals = np.bincount(lattice.jobs.ravel(), joint.ravel())
+                found[name] = totals.astype(float), means
             away = reduce(lattice.add, listed[1:], lattice.alone(listed[0]))
             for i, p in zip(coupled, _marginals(normalised(own + np.flip(away))), strict=True):
                 at_home[i] = p[: len(form.own_network.totals[i])]

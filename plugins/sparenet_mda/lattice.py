@@ -8,6 +8,7 @@ without the station, and nothing is ever subtracted.
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
+from typing import Any
 
 import attrs
 import numpy as np
@@ -48,13 +49,14 @@ class Lattice:
         self.shape = tuple(n + 1 for n in populations)
         self.jobs = self.outer([np.arange(n, dtype=np.int32) for n in self.shape])
 
-    def outer(self, terms: Sequence[NDArray[np.generic]]) -> Array:
+    def outer(self, terms: Sequence[NDArray[Any]]) -> Any:
         """The sum of one term per class, for every z."""
-        return reduce(np.add.outer, terms)  # type: ignore[arg-type]
+        return reduce(np.add.outer, terms)
 
     def separable(self, factors: Sequence[Array]) -> Array:
         """The log weight of stations that each class has to itself."""
-        return self.outer([_padded(g, n) for g, n in zip(factors, self.shape, strict=True)])
+        padded = [_padded(g, n) for g, n in zip(factors, self.shape, strict=True)]
+        return np.asarray(self.outer(padded))
 
     def alone(self, station: LatticeStation) -> Array:
         """The log weight of the jobs z all being at `station`."""
@@ -64,7 +66,7 @@ class Lattice:
             for demand, n in zip(station.demands, self.shape, strict=True)
         ]
         by_total = _padded(station.log_weights, total + 1) + log_factorials(total)
-        return self.separable(per_class) + by_total[self.jobs]  # type: ignore[no-any-return]
+        return np.asarray(self.separable(per_class) + by_total[self.jobs])
 
     @cached_property
     def _levels(self) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:

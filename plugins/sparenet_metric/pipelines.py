@@ -82,12 +82,13 @@ def negative_binomial(average: float, excess: float, most: int) -> Array:
         return poisson(average, most)
     odds, n = excess / average, np.arange(most)
     steps = np.log((average + n * odds) / ((1 + odds) * (n + 1)))
-    return np.exp(np.concatenate([[0.0], np.cumsum(steps)]) - average * math.log1p(odds) / odds)
+    logs: Array = np.concatenate([[0.0], np.cumsum(steps)]) - average * math.log1p(odds) / odds
+    return np.exp(logs)
 
 
 @attrs.frozen(eq=False)
 class Pipeline:
-    """The items that a base is waiting for: their mean, and their probabilities up to its spares."""
+    """The items that a base waits for: their mean, and their probabilities up to its spares."""
 
     average: float
     chances: Array

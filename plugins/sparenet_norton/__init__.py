@@ -50,8 +50,8 @@ def _warnings(form: ProductForm) -> Iterator[str]:
     shop = max((name for own in users for name in own[1:]), key=load.__getitem__, default=None)
     if shop is not None and load[depot] >= _HEAVY_DEPOT and load[shop] >= _HEAVY_BASE:
         yield (
-            f"Both {depot!r} (load {load[depot]:.2f}) and {shop!r} (load {load[shop]:.2f}) are heavily "
-            "loaded. That is where this approximation errs most, by up to about 0.03 in "
+            f"Both {depot!r} (load {load[depot]:.2f}) and {shop!r} (load {load[shop]:.2f}) are "
+            "heavily loaded. That is where this approximation errs most, by up to about 0.03 in "
             "availability. Check with the refined solver, or with simulation."
         )
 

@@ -56,7 +56,7 @@ class Fleet:
         chains then use this.
         """
         real = dict.fromkeys(self.chains, np.ones(self._levels))
-        expected, cells = dict(real), {}
+        expected, cells = dict(real), dict[BaseModel, Array]()
         for rounds in range(1, _MOST_ROUNDS + 1):
             change = 0.0
             for done, (model, chain) in enumerate(self.chains.items()):
@@ -108,7 +108,7 @@ class Fleet:
 
 
 def _with_backlog(in_repair: Array, spares: int, backlog: float) -> Array:
-    """The nearest distribution whose mean backlog is the sum of the bases' own, so no item is lost."""
+    """The nearest distribution whose mean backlog is the sum of the bases', so no item is lost."""
     waiting = np.maximum(np.arange(len(in_repair)) - spares, 0)
     for _ in range(50):
         now = in_repair @ waiting

@@ -83,9 +83,9 @@ def _layouts(population: int, places: int) -> Ints:
 class TaggedChain:
     """A state is a layout of the base's jobs and the number n of items in depot repair.
 
-    The other bases are one source. `others[j]` is the log weight of their having j requests waiting,
-    and `depot[n]` that of n items in repair under unit demand. States that together have under
-    `neglect` of the product form's probability are left out.
+    The other bases are one source. `others[j]` is the log weight of their having j requests
+    waiting, and `depot[n]` that of n items in repair under unit demand. States that together have
+    under `neglect` of the product form's probability are left out.
     """
 
     def __init__(

@@ -54,9 +54,7 @@ class Simulation(Solver):
         checked.require_bundled_stations()
         jobs = sum(flow.population for flow in checked.classes.values())
         if self.max_events < min(jobs * _EVENTS_PER_ITEM, 10**9) and jobs > 50:
-            return Cannot(
-                f"max_events is too low for {jobs:,} jobs; give it {jobs * _EVENTS_PER_ITEM:,} or more"
-            )
+            return Cannot(f"{jobs:,} jobs need max_events of {jobs * _EVENTS_PER_ITEM:,} or more")
         events = min(self.max_events, 1000 * jobs + 20 * len(checked.classes) / self.precision**2)
         return Can("statistical", _START_SECONDS + events / _EVENTS_PER_SECOND)
 
@@ -107,12 +105,13 @@ class Simulation(Solver):
         if not settled:
             yield (
                 "The warm-up did not finish within a third of max_events, so the results may still "
-                "lean towards the fully stocked start, by more than their intervals. Raise max_events."
+                "lean towards the fully stocked start, by more than their intervals. Raise "
+                "max_events."
             )
         if reached > self.precision:
             yield (
-                f"The precision of {self.precision:g} was missed: the budget of {self.max_events:,} "
-                f"events ran out at {reached:.2g}. Raise max_events."
+                f"The precision of {self.precision:g} was missed: the budget of "
+                f"{self.max_events:,} events ran out at {reached:.2g}. Raise max_events."
             )
         rare: dict[str, list[str]] = {}
         for name, base in bases.items():

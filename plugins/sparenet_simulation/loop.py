@@ -135,7 +135,7 @@ def run(
         finishes[base + at], lines[base + at] = finish, lane
 
     def heap_pop(base: Any, size: Any) -> None:
-        """Remove the first of `size` + 1 jobs: sink its gap to a leaf, and put the last job there."""
+        """Remove the first of `size` + 1 jobs: sink its gap to a leaf, for the last job."""
         at = 0
         while 2 * at + 1 < size:
             child = 2 * at + 1

@@ -25,7 +25,7 @@ class State(NamedTuple):
     """Under processor sharing, the WORK at which each job is done."""
     due: Array
     winners: Ints
-    """With `due`, a tournament tree of pending completions. Node 1 is the next, leaves are slots."""
+    """With `due`, a tournament tree of completions. Node 1 is the next; the leaves are slots."""
     slot_lanes: Ints
     free_slots: Ints
     movers: Ints

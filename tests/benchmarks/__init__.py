@@ -1,1 +1,1 @@
-"""Benchmarks. Run `python -m tests.benchmarks` from the project's root; pytest leaves them alone."""
+"""Run `python -m tests.benchmarks` from the project's root. pytest leaves these alone."""

@@ -83,7 +83,8 @@ def test_sweep_reads_ranges_and_lists(cli):
 def test_convert_goes_through_every_format(cli, tmp_path):
     path = TOML
     for suffix in ("csv", "xlsx", "tsv", "json", "toml"):
-        assert cli("convert", path, path := tmp_path / f"model.{suffix}")[0] == 0
+        source, path = path, tmp_path / f"model.{suffix}"
+        assert cli("convert", source, path)[0] == 0
     status, _, err = cli("convert", path, "-o", tmp_path / "model.jmva", "--aggregate")
     assert (status, "JMVA has no place for" in err) == (0, True)
     assert sn.solve(sn.load(tmp_path / "model.jmva")).availability == pytest.approx(

@@ -16,11 +16,13 @@ def station(tag, name, **classes):
     visits = "".join(
         f'<visit customerclass="{c}">{count}</visit>' for c, (_, count) in classes.items()
     )
-    return f'<{tag} name="{name}"><servicetimes>{times}</servicetimes><visits>{visits}</visits></{tag}>'
+    body = f"<servicetimes>{times}</servicetimes><visits>{visits}</visits>"
+    return f'<{tag} name="{name}">{body}</{tag}>'
 
 
 def model(*stations, classes='<closedclass name="a" population="3"/>', rest=""):
-    return f'<?xml version="1.0"?><model><parameters><classes>{classes}</classes><stations>{"".join(stations)}</stations></parameters>{rest}</model>'
+    body = f"<classes>{classes}</classes><stations>{''.join(stations)}</stations>"
+    return f'<?xml version="1.0"?><model><parameters>{body}</parameters>{rest}</model>'
 
 
 USERS = station("delaystation", "users", a=(4, 1))

@@ -90,7 +90,7 @@ def test_processor_sharing_and_delays_ignore_the_shape():
 
 
 def test_a_waiting_spare_does_not_age():
-    """A machine lasts exactly 1, so with repairs of 1.25 and a cold spare it runs 80% of the time."""
+    """Machines last 1, so with repairs of 1.25 and a cold spare one runs 80% of the time."""
     network = ring(
         2,
         cell=sn.MultiServer(servers=1, time=sn.Deterministic(1)),

@@ -111,7 +111,8 @@ def test_a_refusal_names_a_solver_that_can():
         ),
         ("import sparenet\n@sparenet.hookimpl\ndef sparenet_solver(): return []", "unknown hook"),
         (
-            "from sparenet_mda import Mda\nclass Twin(Mda): pass\nimport sparenet\n@sparenet.hookimpl\ndef sparenet_solvers(): return [Twin]",
+            "from sparenet_mda import Mda\nclass Twin(Mda): pass\n"
+            "import sparenet\n@sparenet.hookimpl\ndef sparenet_solvers(): return [Twin]",
             "is taken",
         ),
     ],

@@ -204,7 +204,7 @@ def test_verification_simulates_the_plan():
         ({"budget": -1}, "budget must be 0 or more"),
         ({"target": 95}, "write 0.95"),
         ({"target": 1}, "no stock makes it certain"),
-        ({"budget": 1, "minimum": 0.99}, "within the budget of 1 meets the minimums"),
+        ({"budget": 1, "minimum": 0.99}, "within the budget of 1 that meets the minimums"),
         ({"target": 0.5, "minimum": {"nort": 0.5}}, "did you mean 'north'"),
         ({"budget": 1, "objective": "operatin"}, "did you mean 'operating'"),
     ],

@@ -37,8 +37,8 @@ class Backlog:
 def backlog_polynomial(own: Array, demand: float) -> Array:
     """log h(j) = log(g(N - j) demand^j / j!) - log g(N), for `own` = log g(0..N)."""
     weights = AMPLE.log_weights(demand, len(own) - 1)
-    result: Array = own[: -len(weights) - 1 : -1] + weights
-    return result - own[-1]
+    result: Array = own[: -len(weights) - 1 : -1] + weights - own[-1]
+    return result
 
 
 def backlog_polynomials(form: ProductForm) -> list[Array]:
@@ -129,7 +129,7 @@ def solve_backlog(form: ProductForm) -> Backlog:
 def settle_shares(attempt: Callable[[Array], tuple[T, Array]], shares: Array) -> T:
     """Repeat an `attempt` until the shares of the depot's loops are those that result from it.
 
-    Then flow balance and Little's law hold at every station, though bases' items take different loops.
+    Then flow balance and Little's law hold everywhere, though bases' items take different loops.
     """
     step, previous = 1.0, np.inf
     for _ in range(200):

@@ -42,7 +42,7 @@ class RepairLoop:
         """The flow that each circuit's items take; the first, if it has no `requests`."""
         taken = np.zeros(len(circuits), dtype=np.int64)
         place = {flow: i for i, flow in enumerate(self.flows)}
-        for i in np.flatnonzero(requests) if len(place) > 1 else ():
+        for i in np.flatnonzero(requests).tolist() if len(place) > 1 else ():
             taken[i] = place[self._structure.loop(self.flows[0].origin, circuits[i].item_class)]
         return taken
 

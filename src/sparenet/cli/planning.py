@@ -159,7 +159,8 @@ def _show_optimum(optimum: "sn.Optimum") -> None:
     )
     if len(optimum.buy_list) > _LINES_SHOWN or len(optimum.curve) > _LINES_SHOWN // 2:
         terminal.note(
-            f"--json has all {len(optimum.buy_list)} purchases and all {len(optimum.curve)} points of the curve."
+            f"--json has all {len(optimum.buy_list)} purchases, and all "
+            f"{len(optimum.curve)} points of the curve."
         )
 
 

@@ -141,7 +141,7 @@ def save_result(
 
 
 def _result_tables(result: Result, first: Any) -> dict[str, Sequence[Row]]:
-    names = dict.fromkeys([first or "bases", "bases", "stations", "classes"])
+    names: dict[Any, None] = dict.fromkeys([first or "bases", "bases", "stations", "classes"])
     made = {"solver": result.solver, "accuracy": result.accuracy}
     tables = {name: [row | made for row in result.rows(name)] for name in names}
     facts = [*made.items(), ("availability", result.availability), *result.diagnostics.items()]

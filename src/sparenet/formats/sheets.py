@@ -120,8 +120,8 @@ def to_text(rows: Sequence[Row], delimiter: str = ",") -> str:
     out = io.StringIO()
     writer = csv.writer(out, delimiter=delimiter)
     header = columns(rows)
-    for cells in [header, *([row.get(key) for key in header] for row in rows)]:
-        writer.writerow(map(_guarded, cells))
+    writer.writerow(map(_guarded, header))
+    writer.writerows([_guarded(row.get(key)) for key in header] for row in rows)
     return out.getvalue()
 
 

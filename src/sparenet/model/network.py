@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 else:
     Graph = nx.MultiDiGraph
 
+
+def node_values(network: Graph, key: str) -> list[tuple[Name, Any]]:
+    """The nodes that have the attribute `key`, with its value."""
+    return [(name, data[key]) for name, data in network.nodes(data=True) if key in data]
+
+
 COSTS = ("spare_cost", "repairer_cost")
 
 
@@ -56,9 +62,7 @@ class Network(Graph):
         with located(f"class {name!r}"):
             checks.text(name, "the name")
             population = checks.count(population, "population", least=1)
-            if name in added and any(
-                name in (held or ()) for _, held in self.nodes(data="classes")
-            ):
+            if name in added and any(name in held for _, held in node_values(self, "classes")):
                 raise ModelError("the name is used twice; rename one of them")
         added.add(name)
         self.add_node(home)

@@ -76,7 +76,7 @@ class _Reader:
         cell = node["station"]
         local = {to: p for to, p in self.routes[f"{name}.cell", name].items() if to != STOCK}
         share = sum(local.values())
-        legs = {}
+        legs: dict[str, Any] = {}
         for leg in ("transport", "return"):
             if f"{name}.{leg}" in self.nodes:
                 station = self.nodes[f"{name}.{leg}"]["station"]

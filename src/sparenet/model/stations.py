@@ -58,8 +58,8 @@ class Server(Station):
         """The service time of a class: a distribution, or the mean of an exponential time."""
         rate, time = self.rate, self.time
         if rate is not None:
-            return 1 / (rate[job_class] if isinstance(rate, dict) else rate)  # type: ignore[operator,no-any-return]
-        return time[job_class] if isinstance(time, dict) else time  # type: ignore[return-value,no-any-return]
+            return 1 / (rate[job_class] if isinstance(rate, dict) else rate)  # type: ignore[operator]
+        return time[job_class] if isinstance(time, dict) else time  # type: ignore[return-value]
 
     def mean_time(self, job_class: str) -> float:
         """The mean service time of a class. At 0 the job passes at once."""

@@ -9,7 +9,7 @@ import networkx as nx
 
 from sparenet.errors import ModelError, located
 from sparenet.model import checks, limits
-from sparenet.model.network import Graph, Name
+from sparenet.model.network import Graph, Name, node_values
 from sparenet.model.stations import Server, Station, SynchronizationQueue, TypicalServer
 from sparenet.model.structure import Flow, Routes, Structure
 
@@ -81,9 +81,10 @@ def _read(network: Graph) -> Structure:
 
 def _stations(network: Graph) -> dict[Name, Station]:
     stations = {}
-    for name, station in network.nodes(data="station"):
+    for name, data in network.nodes(data=True):
+        station = data.get("station")
         if not isinstance(station, Station):
-            known = [other for other, held in network.nodes(data="station") if held]
+            known = [other for other, _ in node_values(network, "station")]
             raise ModelError(
                 f"{name!r} is used in a route or as a home, but is not a station; "
                 f"{checks.suggest(name, known)}"
@@ -94,9 +95,7 @@ def _stations(network: Graph) -> dict[Name, Station]:
 
 def _homes(network: Graph, stations: Mapping[Name, Station]) -> dict[str, tuple[Name, int]]:
     homes: dict[str, tuple[Name, int]] = {}
-    for home, held in network.nodes(data="classes"):
-        if held is None:
-            continue
+    for home, held in node_values(network, "classes"):
         for name, population in checks.table(held, f"classes of station {home!r}").items():
             with located(f"class {name!r}"):
                 if checks.text(name, "the name") in homes:
@@ -179,7 +178,7 @@ def _follow(job_class: str, origin: Name, population: int, routes: Routes) -> Fl
     for name in order:
         if name not in routes:
             raise ModelError(
-                f"station {name!r} is a dead end for class {job_class!r}; add a route that leaves it"
+                f"station {name!r} is a dead end for class {job_class!r}; add a route from it"
             )
         reached[name] = routes[name]
         for target in routes[name]:

@@ -46,8 +46,9 @@ def table_html(rows: Sequence[Row], notes: Iterable[str] = ()) -> str:
     rest = (
         [f"{len(rows) - _MOST_ROWS:,} more rows are in to_pandas()."] if rows[_MOST_ROWS:] else []
     )
+    content = table + "".join(map(_paragraph, [*rest, *notes]))
     # The classes keep MathJax from typesetting dollar signs in names.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{"".join(map(_paragraph, [*rest, *notes]))}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
 
 def _paragraph(text: str) -> str:

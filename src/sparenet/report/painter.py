@@ -121,8 +121,7 @@ def _spots(points: list[Point], half: float) -> list[Array]:
     spots = along ** np.arange(4) * (1 - along) ** np.arange(3, -1, -1) * (1, 3, 3, 1) @ curve
     if points[0][0] == points[-1][0]:
         return list(spots + np.array([half + 0.04, 0]))
-    lane = np.linspace(points[1], points[2], 6)[1:-1] if points[2:] else []
-    return [*lane, *spots]
+    return [*np.linspace(points[1], points[2], 6)[1:-1], *spots] if points[2:] else list(spots)
 
 
 def _labels(axes: Axes, layout: Layout) -> None:

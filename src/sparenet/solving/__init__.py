@@ -1,7 +1,7 @@
 """Tools for solver authors: building a `Result`, compiling, running in parallel, and progress."""
 
 from sparenet.solving.assembly import Correction, Occupancy, around_depot, assemble
-from sparenet.solving.compiling import compiled
+from sparenet.solving.compiling import compiled, compiled_in_place
 from sparenet.solving.measures import base_measures, station_measures
 from sparenet.solving.parallel import Pool, pool
 from sparenet.solving.progress import progress
@@ -14,6 +14,7 @@ __all__ = [
     "assemble",
     "base_measures",
     "compiled",
+    "compiled_in_place",
     "pool",
     "progress",
     "station_measures",

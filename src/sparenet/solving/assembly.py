@@ -133,7 +133,7 @@ class _Assembly:
 
     @cached_property
     def _cells_when_nobody_waits(self) -> list[Array]:
-        full = [np.arange(len(p)) // (len(p) - 1) * 1.0 for p in self.occupancy.at_home]
+        full = [np.append(np.zeros(len(p) - 1), 1.0) for p in self.occupancy.at_home]
         return [parts[0] for parts in self.form.own_network.split(full)]
 
     def _replaced_at_once(self, i: int, at_cell: Array, needed: int) -> float | None:

@@ -45,7 +45,7 @@ def _alternatives(hint: Any) -> tuple[Any, ...]:
 
 
 def describe(hint: Any) -> str:
-    words = []
+    words: list[str] = []
     for kind in _alternatives(hint):
         if typing.get_origin(kind) is Literal:
             words += map(repr, typing.get_args(kind))

@@ -1,7 +1,7 @@
 """The one result that every solver returns."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
@@ -17,11 +17,8 @@ if TYPE_CHECKING:
 Accuracy = Literal["exact", "approximate", "statistical"]
 RESULT_FORMAT = 1
 
-K = TypeVar("K")
-V = TypeVar("V")
 
-
-def _frozen(mapping: Mapping[K, V]) -> Mapping[K, V]:
+def _frozen(mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
     return mapping if type(mapping) is FrozenDict else FrozenDict(mapping)
 
 

@@ -1,6 +1,6 @@
 """Names any number in a model by a dotted path, and changes it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -9,7 +9,7 @@ from sparenet.errors import ModelError, located
 from sparenet.model import checks
 from sparenet.model.builder import two_echelon
 from sparenet.model.distributions import Distribution, as_time, with_mean
-from sparenet.model.network import Graph, Name, Network, editable_copy
+from sparenet.model.network import Graph, Network, editable_copy, node_values
 from sparenet.model.recovery import sites_of
 from sparenet.model.sites import DEPOT, JobShop
 
@@ -52,10 +52,12 @@ class Parameters:
             _check_field(nodes[name]["station"], field)
             return _Target(group, (name,), field)
         if group == "classes":
-            homes = {name: node for node, held in nodes(data="classes") for name in held or ()}
+            homes = {
+                name: node for node, held in node_values(self._network, "classes") for name in held
+            }
             name, field = _split(rest, homes, "class")
             checks.keys({field: None}, ["population"])
-            return _Target(group, (homes[name],), str(name))
+            return _Target(group, (homes[name],), name)
         if group == "routes":
             edges = {
                 f"{e['job_class']}.{a}.{b}": (a, b, e["job_class"])
@@ -75,7 +77,7 @@ class Parameters:
         if group != "bases" and not any(path.startswith(f"{name}.") for name in (*sites, "*")):
             raise ModelError(f"write {_FORMS}")
         name, field = _split(rest if group == "bases" else path, [*sites, "*"], "base")
-        owners = tuple(sites) if name == "*" else (str(name),)
+        owners = tuple(sites) if name == "*" else (name,)
         for owner in owners:
             _check_field(sites[owner], field)
         return _Target("sites", owners, field)
@@ -100,7 +102,7 @@ class Parameters:
         return network
 
 
-def _split(path: str, names: Iterable[Name], what: str) -> tuple[Name, str]:
+def _split(path: str, names: Collection[Any], what: str) -> tuple[Any, str]:
     """The longest name that starts the path, and the rest. Names may hold dots themselves."""
     matches = [name for name in names if path.startswith(f"{name}.")]
     if not matches:
@@ -119,7 +121,7 @@ def _check_field(owner: Any, path: str) -> None:
     if isinstance(value, JobShop) and rest:
         centres = {centre.name: centre for centre in value.centres}
         name, inner = _split(rest, centres, "work centre")
-        _check_field(centres[str(name)], inner)
+        _check_field(centres[name], inner)
     elif isinstance(value, Distribution) and rest:
         checks.keys({rest: None}, list({"mean", "scv", *value.to_dict()}))
     elif rest:

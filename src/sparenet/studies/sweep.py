@@ -152,7 +152,7 @@ def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(grid, values, strict=True)) for values in product(*axes)]
 
 
-def _values(given: object) -> Iterator[Any]:
+def _values(given: Any) -> Iterator[Any]:
     listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    for value in islice(given if listed else [given], limits.POINTS + 1):  # type: ignore[arg-type]
+    for value in islice(given if listed else [given], limits.POINTS + 1):
         yield value.item() if isinstance(value, np.generic) else value

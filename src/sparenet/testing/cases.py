@@ -1,6 +1,7 @@
 """Networks whose answers are known without any solver."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Literal
 
 import attrs
 
@@ -111,7 +112,7 @@ def _three_echelons(speed: float) -> Network:
     )
 
 
-def _two_users(discipline: str) -> Callable[[float], Network]:
+def _two_users(discipline: Literal["fcfs", "ps"]) -> Callable[[float], Network]:
     """One job of each class, and one server that does class a at rate 2 and class b at rate 4."""
     return lambda speed: _network(
         {
@@ -119,7 +120,7 @@ def _two_users(discipline: str) -> Callable[[float], Network]:
             "home b": AmpleServer(rate=speed),
             "server": MultiServer(
                 servers=1, rate={"a": 2 * speed, "b": 4 * speed}, discipline=discipline
-            ),  # type: ignore[arg-type]
+            ),
         },
         {"a": (1, "home a"), "b": (1, "home b")},
         a=["home a", "server"],

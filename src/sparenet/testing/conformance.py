@@ -109,7 +109,7 @@ def _variance(solver: Solver, case: Case, result: Result) -> Iterator[str]:
         yield "it declines the same network under other names"
         return
     other = solver.solve(disguised)
-    keys = [
+    keys: list[tuple[str, Name, Name, str]] = [
         ("bases", name, name, measure)
         for name in result.bases
         for measure in ("availability", "operating", "fill_rate")
@@ -117,7 +117,7 @@ def _variance(solver: Solver, case: Case, result: Result) -> Iterator[str]:
     for name in result.stations:
         keys += [
             ("stations", name, names[name], measure) for measure in ("mean_number", *_PER_TIME)
-        ]  # type: ignore[misc]
+        ]
     for group, name, alias, measure in keys:
         unit = _OTHER_SPEED ** _PER_TIME.get(measure, 0)
         first, second = _value(result, group, name, measure), _value(other, group, alias, measure)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 
@@ -80,7 +81,8 @@ def _form(checked: Structure, result: Result) -> Iterator[str]:
         json.dumps(result.to_dict(), allow_nan=False)
     except (TypeError, ValueError) as error:
         yield f"it is not strict JSON: {error}"
-    for name, measures in (*result.bases.items(), *result.stations.items()):
+    everything: list[tuple[Name, Any]] = [*result.bases.items(), *result.stations.items()]
+    for name, measures in everything:
         for field, value in attrs.asdict(measures, recurse=False).items():
             if isinstance(value, float) and not 0 <= value <= (1 if field in _SHARES else math.inf):
                 yield f"{name!r}: {field} is {value}, which is impossible"

@@ -211,7 +211,7 @@ class _Iteration:
                 1.0,
                 goal,
             )
-            # If the times fall at a rate of at least `least` in every state, times / least is a bound.
+            # If the times fall at a rate of `least` or more everywhere, times / least is a bound.
             falls = self._leaving * times - self._out @ times
             falls[goal] = 1.0
             least = falls.min()

@@ -64,7 +64,7 @@ def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
             needs[name][b] = work[name] / work[checked.bases[base].station]
     most = np.array(space.machines, dtype=float)
     for name, need in sorted(needs.items(), key=lambda entry: -loads[entry[0]]):
-        for b in np.flatnonzero(need):
+        for b in np.flatnonzero(need).tolist():
             most[b] = min(most[b], speeds[name] / need[b])
             best = _value(space.machines[b], speeds[name] / need[b], objective)
             if minimums[b] >= best:

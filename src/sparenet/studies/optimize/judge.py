@@ -28,7 +28,7 @@ class Menu:
     gain: Array
     own: Array
 
-    def only(self, rows: NDArray[np.bool_]) -> "Menu":
+    def only(self, rows: NDArray[np.bool_] | np.bool_) -> "Menu":
         return Menu(self.levels[rows], self.cost[rows], self.gain[rows], self.own[rows])
 
 

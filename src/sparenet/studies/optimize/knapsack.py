@@ -19,7 +19,7 @@ def undominated(cost: Array, gain: Array) -> Rows:
     """The entries that no other matches at a lower cost, cheapest first."""
     order = np.lexsort((-gain, cost.round(9)))
     best = np.maximum.accumulate(gain[order])
-    return order[np.concatenate([[True], best[1:] > best[:-1]])]
+    return np.asarray(order[np.concatenate([[True], best[1:] > best[:-1]])])
 
 
 def _hull(menu: Menu) -> list[int]:

@@ -115,9 +115,5 @@ class Optimum(Table):
         }
 
     def __repr__(self) -> str:
-        value = (
-            self.plan.availability
-            if self.objective == "availability"
-            else self.plan.operating_share
-        )
-        return f"<Optimum ({'proven' if self.proven else 'best found'}): cost {self.cost:g}, {self.objective} {value:.6f}>"
+        standing = "proven" if self.proven else "best found"
+        return f"<Optimum ({standing}): cost {self.cost:g}, availability {self.availability:.6f}>"

@@ -162,21 +162,16 @@ def _refuse_unreachable(search: Search, goal: Goal, objective: str) -> None:
         map(Goal(target=goal.target or 0).is_met, search.score([strategy.generous(space)]))
     ):
         return
+    what = f"the target of {goal.target:g}" if goal.target else "the minimums"
+    best = f" The best attainable {objective} is {limit.value:.4f}."
     if limit.base is not None:
-        what, best = (
-            f"the minimum of base {limit.base!r}",
-            f" Its best attainable {objective} is {limit.value:.4f}.",
-        )
-    elif math.isfinite(limit.value):
-        what, best = (
-            f"the target of {goal.target:g}",
-            f" The best attainable {objective} is {limit.value:.4f}.",
-        )
-    else:
+        what = f"the minimum of base {limit.base!r}"
+    elif not math.isfinite(limit.value):
         what, best = "the minimums of all bases at once", ""
     raise ModelError(
         f"no stock can reach {what}: the bottleneck is {limit.station!r}, which has a load of "
-        f"{limit.load:.3g} when all machines run.{best} Add capacity there, or give it a repairer_cost."
+        f"{limit.load:.3g} when all machines run.{best} Add capacity there, or give it a "
+        "repairer_cost."
     )
 
 
@@ -187,16 +182,15 @@ def _require(search: Search, goal: Goal, best: Point, objective: str) -> None:
         return
     if goal.target is None:
         raise ModelError(
-            f"no plan within the budget of {goal.budget:g} meets the minimums; raise it, or lower them"
+            f"no plan was found within the budget of {goal.budget:g} that meets the minimums; "
+            "raise it, or lower them"
         )
     load = loads(search.space.structure)
-    cause = "".join(
-        f"; the bottleneck is {name!r}, with a load of {load[name]:.3g}"
-        for name in sorted(load, key=load.__getitem__)[-1:]
-    )
+    busiest = max(load, key=load.__getitem__, default=None)
+    cause = f"; the bottleneck is {busiest!r}, with a load of {load[busiest]:.3g}" if load else ""
     raise ModelError(
-        f"no plan was found that reaches the {'minimums' if best.shortfall else 'target'}{cause}. The best "
-        f"{objective} found is {best.value:.6f}, at a cost of {best.cost:g}."
+        f"no plan was found that reaches the {'minimums' if best.shortfall else 'target'}{cause}. "
+        f"The best {objective} found is {best.value:.6f}, at a cost of {best.cost:g}."
     )
 
 
@@ -204,11 +198,11 @@ def _notes(search: Search, best: Point, verification: Result | None, goal: Goal)
     if search.judge.refusal is not None:
         yield f"Some plans could not be valued, and were passed over: {search.judge.refusal}"
     if search.judge.statistical:
-        yield "Plans were compared by simulation, so those within a half-width of each other are ties."
+        yield "Plans were simulated, so those within a half-width of each other are ties."
     if any(
         item.least < level == item.most
         for item, level in zip(search.space.items, best.plan, strict=True)
     ):
-        yield "The plan is at the search's limit for some site, which means that a shop is overloaded."
+        yield "The plan is at the search's limit for some site, a sign of an overloaded shop."
     if verification is not None and verification.half_widths is not None:
         yield write_up.verdict_of_simulation(search, best, verification, goal)

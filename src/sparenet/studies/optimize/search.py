@@ -1,8 +1,8 @@
 """The search for good plans.
 
-With the central items fixed, bases barely affect each other, so the best mix follows from a knapsack
-over their menus. The menus are then drawn up again at that mix, until it holds. Around this, the
-central items are moved one at a time. Every plan that counts is valued in full by the judge.
+With the central items fixed, bases barely affect each other, so the best mix follows from a
+knapsack over their menus. The menus are then drawn up again at that mix, until it holds. Around
+this, the central items are moved in turn. Every plan that counts is valued in full by the judge.
 """
 
 import math
@@ -23,7 +23,7 @@ _SWAPS_TRIED = 24
 
 @attrs.frozen(eq=False)
 class Point:
-    """A plan that has been valued. `shortfall` is how far bases are below their minimums, in all."""
+    """A valued plan. `shortfall` is how far the bases are below their minimums, in all."""
 
     plan: Plan
     cost: float
@@ -51,7 +51,7 @@ class Goal:
         return not any(self.rank(point)[:2])
 
     def crossing(self, at: Point, cost: Array, gain: Array) -> int:
-        """The first of some ever better changes to `at` that is past the budget or at the target."""
+        """The first of some ever better changes to `at` that is past the budget or on target."""
         if self.target is None:
             return int(
                 np.searchsorted(cost, (self.budget - at.cost) + 1e-11 * self.budget, side="right")

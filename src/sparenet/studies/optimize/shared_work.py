@@ -15,6 +15,7 @@ from sparenet.analysis.depot import AggregatedDepot, RepairLoop, typical_weights
 from sparenet.analysis.product_form import ProductForm, own_weights
 from sparenet.analysis.queues import log_factorials, time_at, with_servers
 from sparenet.studies.optimize.judge import Judge, Menu
+from sparenet.studies.optimize.knapsack import Rows
 from sparenet.studies.optimize.space import Plan, Space
 
 _TERMS_AT_A_TIME = 100_000
@@ -190,7 +191,7 @@ class SharedWorkJudge(Judge):
         (backlogs, moved), (total, moved_total) = self._backlogs(
             [plain, nudged], [weights, weights]
         )
-        # More demand empties the depot's shelf more often, which shifts weight away from no backlog.
+        # More demand empties the depot's shelf more often, which makes a backlog more likely.
         per_demand = (total[0] - moved_total[0]) / _NUDGE * slope / (demand or 1)
         menus = []
         for b, (site, p, p_moved) in enumerate(zip(sites, backlogs, moved, strict=True)):
@@ -205,7 +206,7 @@ class SharedWorkJudge(Judge):
         base: int,
         plan: Plan,
         budget: float,
-        seen: tuple[Array, Array, Array],
+        seen: tuple[Rows, Array, Array],
         per_demand: float,
     ) -> Menu:
         spares = self._spare_levels(base, plan[base], budget)
@@ -234,7 +235,7 @@ class SharedWorkJudge(Judge):
         gain = np.concatenate(values) - values[0][np.searchsorted(spares, plan[base])]
         return self.menu(base, plan, np.concatenate(levels), gain, np.concatenate(owns))
 
-    def _spare_levels(self, base: int, now: int, budget: float) -> Array:
+    def _spare_levels(self, base: int, now: int, budget: float) -> Rows:
         """All levels in reach, or for a large base those nearby and a spread of the rest."""
         item = self.space.items[base]
         most = max(now, min(self.most_spares(base, budget), max(2 * now + 8, item.ample)))
@@ -244,7 +245,7 @@ class SharedWorkJudge(Judge):
         return np.union1d(spread, np.arange(now - 12, now + 13).clip(item.least, most))
 
 
-def _extended(at: Array, known: Array, values: Array) -> Array:
+def _extended(at: Rows, known: Rows, values: Array) -> Array:
     """`values` at further places, going on straight past both ends."""
     found = np.interp(at, known, values)
     if len(known) > 1:

@@ -36,7 +36,7 @@ class Item:
 
 
 class Space:
-    """The items of a network. `local[l]` lists base l's own, spares first; the rest are `central`."""
+    """A network's items. `local[l]` lists base l's own, spares first; the rest are `central`."""
 
     def __init__(self, network: Graph, *, keep: bool) -> None:
         self.network, self.structure, self._keep = network, structure(network), keep
@@ -171,7 +171,7 @@ class Space:
 
     def _in_repair(self, stock: Name) -> float:
         """Roughly the items away from a stock point, were there no queues."""
-        behind, order = set(), [stock]
+        behind, order = set[Name](), [stock]
         for point in order:
             for loop in self.structure.loops.values():
                 fresh = loop.routes.keys() - behind - {point} if loop.origin == point else set()
