@@ -10,8 +10,9 @@ from sparenet.solving import around_depot, assemble
 
 __all__ = ["Norton"]
 
-_HEAVY_DEPOT = 0.7
-_HEAVY_BASE = 0.7
+_HEAVY = 0.7
+# The error fades as the largest base's share of the depot's demand falls.
+_SHARE, _SHARE_WITH_BUSY_SHOP = 0.3, 0.045
 
 
 @attrs.frozen
@@ -40,19 +41,20 @@ def _warnings(form: ProductForm) -> Iterator[str]:
     """Points to a better solver where the aggregation is known to err."""
     if not (form.caveats and form.depot and form.depot.spares):
         return
-    load = loads(form.structure)
+    load, hub = loads(form.structure), form.depot.station
     depot = max(form.depot.shop, key=load.__getitem__)
-    users = (
-        own
-        for c, own in zip(form.circuits, form.own, strict=True)
-        if form.depot.station in c.visits
-    )
-    shop = max((name for own in users for name in own[1:]), key=load.__getitem__, default=None)
-    if shop is not None and load[depot] >= _HEAVY_DEPOT and load[shop] >= _HEAVY_BASE:
+    if load[depot] < _HEAVY:
+        return
+    visits = [circuit.visits.get(hub, 0.0) for circuit in form.circuits]
+    requests = [v * rates[-1] for v, rates in zip(visits, form.own_throughputs, strict=True)]
+    largest = max(requests) / sum(requests)
+    shops = (name for v, own in zip(visits, form.own, strict=True) if v for name in own[1:])
+    busy = [name for name in shops if load[name] >= _HEAVY]
+    if largest >= (_SHARE_WITH_BUSY_SHOP if busy else _SHARE):
+        heavy = " and ".join(f"{name!r} ({load[name]:.2f})" for name in [depot, *busy[:1]])
         yield (
-            f"Both {depot!r} (load {load[depot]:.2f}) and {shop!r} (load {load[shop]:.2f}) are "
-            "heavily loaded. That is where this approximation errs most, by up to about 0.03 in "
-            "availability. Check with the refined solver, or with simulation."
+            f"The load is heavy at {heavy}. That is where this approximation errs most, at worst "
+            "by a few hundredths in availability. Check with the refined solver or simulation."
         )
 
 

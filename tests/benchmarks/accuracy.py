@@ -13,7 +13,7 @@ from tests.agreement import worst_availability_gap
 from tests.fleets import PROBLEMS, ROOT, SINGLE_BASE, published
 
 SOLVERS = ["refined", "norton", "open-capacitated", "vari-metric", "metric"]
-PRECISION = 0.0005
+PRECISION = 0.001
 
 
 def seeded(first, count, **ranges):

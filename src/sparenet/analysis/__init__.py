@@ -9,12 +9,12 @@ from sparenet.analysis.backlog import (
 )
 from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
 from sparenet.analysis.depot import AggregatedDepot, thinned
-from sparenet.analysis.lanes import Lane, Role, flattened, lanes
-from sparenet.analysis.loads import loads, work_per_failure
-from sparenet.analysis.product_form import ProductForm, SharedQueue, product_form
+from sparenet.analysis.factors import ProductForm, SharedQueue, product_form
+from sparenet.analysis.moves import Lane, Role, flattened, lanes
 from sparenet.analysis.queues import Queue, log_factorials, queue_of, time_at
 from sparenet.analysis.topology import BaseTopology, Circuit, DepotTopology, Topology, find_topology
 from sparenet.analysis.visits import bypass, visit_ratios
+from sparenet.analysis.workload import loads, work_per_failure
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import RateServer, Server
 from sparenet.model.structure import Cell, Flow, Structure

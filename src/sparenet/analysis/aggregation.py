@@ -8,7 +8,7 @@ import numpy as np
 from sparenet.analysis.backlog import aggregate_depot
 from sparenet.analysis.convolution import ProductTree
 from sparenet.analysis.depot import AggregatedDepot, RepairLoop
-from sparenet.analysis.product_form import factorise, own_weights
+from sparenet.analysis.factors import factorise, own_weights
 from sparenet.analysis.queues import check_product_form, queue_of, time_at
 from sparenet.analysis.topology import Circuit, Circuits, circuits, repair_loops
 from sparenet.analysis.visits import visit_ratios
@@ -92,6 +92,7 @@ def _aggregate_alone(checked: Structure, found: Circuits, stock: Name) -> Aggreg
                 raise NotApplicableError(
                     f"the classes that call on stock point {stock!r} also share station {name!r}"
                 )
+        _check_stations(checked, names)
         size = circuit.population
         (own,) = ProductTree(
             [[own_weights(checked, circuit, n, size) for n in names]], [size]

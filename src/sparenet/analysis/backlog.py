@@ -13,7 +13,7 @@ import numpy as np
 
 from sparenet.analysis.convolution import Array, ProductTree, normalised
 from sparenet.analysis.depot import AggregatedDepot, RepairLoop
-from sparenet.analysis.product_form import ProductForm, SharedQueue
+from sparenet.analysis.factors import ProductForm, SharedQueue
 from sparenet.analysis.queues import AMPLE, log_factorials
 from sparenet.errors import SolverError
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from sparenet.analysis.product_form import product_form
+from sparenet.analysis.factors import product_form
 from sparenet.analysis.queues import queue_of, time_at
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.formats.disk import warn

@@ -2,7 +2,7 @@
 
 import attrs
 
-from sparenet.analysis.loads import loads
+from sparenet.analysis.workload import loads
 from sparenet.model.network import Name
 from sparenet.model.structure import Structure
 from sparenet.solving.result import Result, StationMeasures

@@ -10,7 +10,7 @@ import numpy as np
 from sparenet.analysis.backlog import failure_rates, solve_backlog
 from sparenet.analysis.convolution import Array, mean
 from sparenet.analysis.depot import AggregatedDepot
-from sparenet.analysis.product_form import ProductForm
+from sparenet.analysis.factors import ProductForm
 from sparenet.analysis.queues import time_at
 from sparenet.analysis.visits import instant_return
 from sparenet.model.network import Name

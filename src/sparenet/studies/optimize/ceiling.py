@@ -14,8 +14,8 @@ import attrs
 import numpy as np
 
 from sparenet.analysis.convolution import Array, normalised
-from sparenet.analysis.loads import offered_work, top_speed, work_per_failure
 from sparenet.analysis.queues import AMPLE
+from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
 from sparenet.model.network import Name
 from sparenet.studies.optimize.space import Space
 

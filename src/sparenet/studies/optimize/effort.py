@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from sparenet.analysis.product_form import product_form
+from sparenet.analysis.factors import product_form
 from sparenet.analysis.topology import find_topology
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Graph

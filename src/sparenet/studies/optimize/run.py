@@ -1,24 +1,24 @@
 """`optimize`: checks the question, has it searched, and writes up the answer."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal
 
 import attrs
 import numpy as np
 
 from sparenet.analysis.convolution import Array
-from sparenet.analysis.loads import loads
+from sparenet.analysis.workload import loads
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.model import checks
 from sparenet.model.network import Graph
+from sparenet.solving.bars import progress
 from sparenet.solving.dispatch import SolverChoice, candidates, solve_among, verdict_of
-from sparenet.solving.progress import progress
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver
 from sparenet.studies.optimize import strategy, write_up
 from sparenet.studies.optimize.ceiling import ceiling
-from sparenet.studies.optimize.effort import appoint
+from sparenet.studies.optimize.effort import Effort, appoint
 from sparenet.studies.optimize.judge import SolverJudge
 from sparenet.studies.optimize.outcome import Optimum
 from sparenet.studies.optimize.search import Goal, Point, Search
@@ -59,35 +59,20 @@ def optimize(
     solvers = candidates(solver, options)
     checkers = _simulators(network) if verify else []
     judge, effort = appoint(space, OBJECTIVES.index(objective), solvers)
-    limit = (
-        effort.exhaustive
-        if exhaustive is None
-        else checks.count(exhaustive, "exhaustive", most=10**6)
-    )
+    if exhaustive is not None:
+        effort = attrs.evolve(effort, exhaustive=checks.count(exhaustive, "exhaustive", most=10**6))
     search = Search(judge, minimums, goal.budget)
     _refuse_unreachable(search, goal, objective)
     with progress("Optimising") as report:
-        plans = space.affordable(goal.budget, limit) if goal.target is None else None
-        if plans is None:
-            strategy.climb(
-                search, goal, effort.stages, effort.points, lambda share: report(0.6 * share)
-            )
-            best = strategy.polish(search, goal, thorough=effort.thorough)
-            plans = (
-                space.affordable(best.cost, limit)
-                if goal.target is not None and goal.is_met(best)
-                else None
-            )
-        for start in range(0, len(plans or ()), batch := 1 + limit // 50):
-            search.score((plans or ())[start : start + batch])
-            report(0.6 + 0.3 * start / len(plans or ()))
-        best = min(search.points.values(), key=goal.rank)
-        _require(search, goal, best, objective)
-        proven = plans is not None and judge.refusal is None and not judge.statistical
-        buy_list = write_up.buy_list(search, best, effort.stages, effort.points)
-    # Ranking the purchases values more plans, and once in a while one of them is better still.
-    if (better := min(search.points.values(), key=goal.rank)) is not best:
-        best, buy_list = better, write_up.buy_list(search, better, effort.stages, effort.points)
+        complete = _explore(search, goal, effort, report)
+        best = None
+        # Ranking the purchases values more plans, and once in a while one of them is better still.
+        while best is not search.best(goal):
+            best = search.best(goal)
+            _require(search, goal, best, objective)
+            buy_list = write_up.buy_list(search, best, effort.stages, effort.points)
+    assert best is not None
+    doubtful = judge.refusal is not None or judge.statistical or space.is_at_limit(best.plan)
     chosen = space.apply(best.plan)
     result = solve_among(chosen, solvers)
     verification = solve_among(chosen, checkers) if verify else None
@@ -101,12 +86,30 @@ def optimize(
         network=chosen,
         result=result,
         objective=objective,
-        proven=proven,
+        proven=complete and not doubtful,
         curve=(*write_up.curve(search, best), plan),
         buy_list=buy_list,
         verification=verification,
         notes=(*result.notes, *_notes(search, best, verification, goal)),
     )
+
+
+def _explore(search: Search, goal: Goal, effort: Effort, report: Callable[[float], None]) -> bool:
+    """Value plans. Returns whether every plan that could be the answer was among them."""
+    space = search.space
+    plans = space.affordable(goal.budget, effort.exhaustive) if goal.target is None else None
+    if plans is None:
+        strategy.climb(search, goal, effort.stages, effort.points, lambda done: report(0.6 * done))
+        best = strategy.polish(search, goal, thorough=effort.thorough)
+        if goal.target is not None and goal.is_met(best):
+            plans = space.affordable(best.cost, effort.exhaustive)
+    if plans is None:
+        return False
+    batch = 1 + effort.exhaustive // 50
+    for start in range(0, len(plans), batch):
+        search.score(plans[start : start + batch])
+        report(0.6 + 0.3 * start / len(plans))
+    return True
 
 
 def _share(value: object, field: str) -> float:
@@ -199,10 +202,7 @@ def _notes(search: Search, best: Point, verification: Result | None, goal: Goal)
         yield f"Some plans could not be valued, and were passed over: {search.judge.refusal}"
     if search.judge.statistical:
         yield "Plans were simulated, so those within a half-width of each other are ties."
-    if any(
-        item.least < level == item.most
-        for item, level in zip(search.space.items, best.plan, strict=True)
-    ):
+    if search.space.is_at_limit(best.plan):
         yield "The plan is at the search's limit for some site, a sign of an overloaded shop."
     if verification is not None and verification.half_widths is not None:
         yield write_up.verdict_of_simulation(search, best, verification, goal)

@@ -65,13 +65,19 @@ class Search:
         self.points: dict[Plan, Point] = {}
         self.held: int | None = None
         """A base to leave as it is for now."""
+        self.patience = math.inf
+        """The work left for local moves. Valuing a plan takes one unit for each item in it."""
         self._spendable = ceiling - self.space.cost(self.space.least)
         self._menus: dict[Plan, list[Menu] | None] = {}
+
+    def best(self, goal: Goal) -> Point:
+        return min(self.points.values(), key=goal.rank)
 
     def score(self, plans: Iterable[Plan]) -> list[Point]:
         plans = list(plans)
         fresh = [plan for plan in dict.fromkeys(plans) if plan not in self.points]
         for plan, measures in zip(fresh, self.judge.measures(fresh), strict=True):
+            self.patience -= sum(plan) + sum(self.space.machines)
             value, shortfall = -math.inf, math.inf
             if measures is not None:
                 own = measures[self.judge.objective]
@@ -147,7 +153,12 @@ class Search:
 
     def move_central(self, best: Point, goal: Goal, rounds: int, strides: Sequence[int]) -> Point:
         """Move the central items for as long as that helps, in strides that grow while it does."""
-        moves = [[(i, sign * n)] for i in self.space.central for n in strides for sign in (1, -1)]
+        moves = [
+            [(i, sign * n)]
+            for i in self.space.central
+            for n in (*(best.plan[i] // part for part in (2, 8) if best.plan[i] > 50), *strides)
+            for sign in (1, -1)
+        ]
         if len(strides) > 1:
             # Bottlenecks in a row must widen together, and a repairer may stand in for spares.
             central = self.space.central
@@ -182,7 +193,8 @@ class Search:
         plan = changed(plan, [i for i, _ in move], levels)
         central = tuple(plan[i] for i in space.central)
         if (
-            central in tried
+            self.patience < 0
+            or central in tried
             or space.cost(changed(space.least, space.central, central)) > goal.budget
         ):
             return None
@@ -193,8 +205,8 @@ class Search:
         """Change one or two bases at a time, for as long as that helps."""
         while True:
             found = min([best, *self.score(self._swaps(best, goal))], key=goal.rank)
-            if found is best:
-                return best
+            if found is best or self.patience < 0:
+                return found
             best = found
 
     def _swaps(self, at: Point, goal: Goal) -> Iterator[Plan]:

@@ -12,7 +12,7 @@ import numpy as np
 from sparenet.analysis.backlog import backlog_polynomial, cut, settle_shares
 from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
 from sparenet.analysis.depot import AggregatedDepot, RepairLoop, typical_weights
-from sparenet.analysis.product_form import ProductForm, own_weights
+from sparenet.analysis.factors import ProductForm, own_weights
 from sparenet.analysis.queues import log_factorials, time_at, with_servers
 from sparenet.studies.optimize.judge import Judge, Menu
 from sparenet.studies.optimize.knapsack import Rows

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import attrs
 
-from sparenet.analysis.loads import offered_work, work_per_failure
+from sparenet.analysis.workload import offered_work, work_per_failure
 from sparenet.errors import ModelError, NotApplicableError, located
 from sparenet.model import checks, limits
 from sparenet.model.network import Graph, Name, Network, editable_copy
@@ -61,14 +61,16 @@ class Space:
         deepest = (stock for stock, _ in reversed(list(checked.loops)) if stock in stocks)
         self.depot = next(deepest, stocks[0] if stocks else None)
         self.least: Plan = tuple(item.least for item in self.items)
-        self._free = sum(item.price * item.least for item in self.items) if keep else 0.0
+        self._paid_for = self.least if keep else (0,) * len(self.items)
 
     def cost(self, plan: Plan) -> float:
-        total = math.fsum(
-            [item.price * level for item, level in zip(self.items, plan, strict=True)]
-        )
-        # Twelve digits, so that 3 x 0.1 fits a budget of 0.3.
-        return float(f"{total - self._free:.12g}") if plan != self.least or not self._keep else 0.0
+        bought = zip(self.items, plan, self._paid_for, strict=True)
+        total = math.fsum([item.price * (level - owned) for item, level, owned in bought])
+        return float(f"{total:.12g}")  # Twelve digits, so that 3 x 0.1 fits a budget of 0.3.
+
+    def is_at_limit(self, plan: Plan) -> bool:
+        """Whether the plan has as much of some item as the search allows."""
+        return any(i.least < level == i.most for i, level in zip(self.items, plan, strict=True))
 
     def _price(self, name: Name, key: str) -> float | None:
         price = self.network.nodes[name].get(key)

@@ -12,6 +12,8 @@ from sparenet.studies.optimize.space import Plan, Space, changed
 _PERFECT = 1 - 1e-11
 _FRUITLESS_STAGES = 4
 _FEW_BASES = 8
+# Along a flat ridge, a search could creep on for ever for gains that nobody would notice.
+_POLISHING_WORK = 6e6
 
 
 def staffed(space: Space, plan: Plan, spare_hands: int = 0) -> Plan:
@@ -81,8 +83,8 @@ def _fill_in(search: Search, at: Point, low: float, high: float, count: int) -> 
 
 def polish(search: Search, goal: Goal, *, thorough: bool) -> Point:
     """The best plan that can be found for the goal, starting from all that have been valued."""
-    space = search.space
-    best = min(search.points.values(), key=goal.rank)
+    space, best = search.space, search.best(goal)
+    search.patience = _POLISHING_WORK
     starts = [best.plan, staffed(space, best.plan), staffed(space, best.plan, 1)]
     if thorough:
         # The best mix can differ in kind at quite another depot stock, so try a spread of them.
@@ -105,14 +107,14 @@ def polish(search: Search, goal: Goal, *, thorough: bool) -> Point:
         _descend(search, goal, start, thorough=thorough)
     # At a busy depot one base's spares crowd out another's, so try giving up on each in turn.
     for own in space.local if few else ():
-        best = min(search.points.values(), key=goal.rank)
+        best = search.best(goal)
         without = changed(best.plan, own, [space.least[i] for i in own])
         search.held = own[0]
         start = search.move_central(search.settle(without, goal, 3), goal, 2, [1])
         search.held = None
         search.swap(start, goal)
-    _descend(search, goal, min(search.points.values(), key=goal.rank), thorough=thorough)
-    return min(search.points.values(), key=goal.rank)
+    _descend(search, goal, search.best(goal), thorough=thorough)
+    return search.best(goal)
 
 
 def _descend(search: Search, goal: Goal, start: Point, *, thorough: bool) -> None:
