@@ -212,3 +212,15 @@ def test_verification_simulates_the_plan():
 def test_a_bad_question_is_explained(arguments, message):
     with pytest.raises(sn.ModelError, match=message):
         sn.optimize(pair(), **arguments)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_cheap_repairers_do_not_crowd_out_dear_spares(seed):
+    central, bases = random_networks.sites(seed, bases=(2, 2), machines=(3, 10), job_shop=True)
+    first, second, third = central.shop.centres
+    centres = [attrs.evolve(first, repairer_cost=3), attrs.evolve(second, repairer_cost=5), third]
+    central = attrs.evolve(central, shop=sn.JobShop(centres), spare_cost=19)
+    network = sn.two_echelon(central, [attrs.evolve(b, spare_cost=17) for b in bases])
+    found, best = (sn.optimize(network, budget=110, exhaustive=n) for n in (0, 10**5))
+    assert best.proven
+    assert found.availability == pytest.approx(best.availability, abs=1e-10)

@@ -111,9 +111,10 @@ def _check_stations(checked: Structure, names: Iterable[Name]) -> None:
 
 
 def _shortest(rates: Sequence[float]) -> Sequence[float]:
-    """Without the repeats at the end, which the last entry implies."""
+    """Without rounding noise, and without the repeats at the end that the last entry implies."""
     differs = np.flatnonzero(np.abs(np.array(rates) / rates[-1] - 1) > 1e-13)
-    return rates[: differs[-1] + 2] if len(differs) else rates[:1]
+    kept = rates[: differs[-1] + 2] if len(differs) else rates[:1]
+    return [float(f"{rate:.14g}") for rate in kept]
 
 
 def flow_equivalent(network: Graph, stations: Iterable[Name], name: Name) -> Network:

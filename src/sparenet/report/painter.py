@@ -131,13 +131,13 @@ def _labels(axes: Axes, layout: Layout) -> None:
     for arrow, points in layout.paths.items():
         if not arrow.label:
             continue
-        half, colour = 0.033 * len(arrow.label) + 0.02, _FAILED if arrow.failed else _INK
+        half, colour = 0.037 * len(arrow.label) + 0.02, _FAILED if arrow.failed else _INK
         spots = _spots(points, half)
         for x, y in [*spots, spots[0]]:
             if all(abs(x - a) > half + reach or abs(y - b) > 0.14 for a, b, reach in taken):
                 break
         taken.append((x, y, half))
-        _text(axes, x, y, arrow.label, 7.5, colour, ha="center", bbox=box)
+        _text(axes, x, y, arrow.label, 8.5, colour, ha="center", bbox=box)
 
 
 def _card(axes: Axes, card: Card, centre: Point, height: float) -> None:
@@ -151,12 +151,12 @@ def _card(axes: Axes, card: Card, centre: Point, height: float) -> None:
     )
     axes.add_patch(frame)
     _symbol(axes, card.symbol, left + 0.22, middle, 0.14)
-    first = middle - 0.085 * len(card.details)
+    first = middle - 0.09 * len(card.details)
     title = shortened(card.title, 26)
-    _text(axes, left + 0.44, first, title, min(8.5, 155 / max(len(title), 1)), weight="bold")
+    _text(axes, left + 0.44, first, title, min(10, 155 / max(len(title), 1)), weight="bold")
     for i, line in enumerate(card.details, 1):
         text = shortened(line, 32)
-        _text(axes, left + 0.44, first + 0.175 * i, text, min(7.5, 185 / len(text)), _MUTED)
+        _text(axes, left + 0.44, first + 0.185 * i, text, min(9, 185 / len(text)), _MUTED)
 
 
 def _symbol(axes: Axes, kind: str, x: float, y: float, r: float) -> None:

@@ -159,9 +159,8 @@ class Result:
         return data_frame(self.rows(table), index[table])
 
     def __repr__(self) -> str:
-        fleet = "" if self.availability is None else f", availability {self.availability:.6f}"
-        size = f"{len(self.bases)} bases, {len(self.stations)} stations"
-        return f"<Result of {self.solver} ({self.accuracy}): {size}{fleet}>"
+        fleet = "" if self.availability is None else f": availability {self.availability:.6f}"
+        return f"<Result of {self.solver} ({self.accuracy}){fleet}>"
 
     def _repr_html_(self) -> str:
         from sparenet.report.notebook import result_html

@@ -42,7 +42,7 @@ class Solver(ABC):
     """Whether `solve` may choose this solver when the user names none."""
     aggregated: ClassVar[bool] = False
     """Whether its answers are those of the aggregated product form. If so, `optimize` works them
-    out itself for each plan, which is far quicker than solving."""
+    out itself for each plan, which is far quicker than solving. Subclasses do not inherit this."""
 
     @abstractmethod
     def assess(self, network: Graph) -> Verdict:

@@ -202,6 +202,12 @@ CASES: tuple[Case, ...] = (
         _repair_ring(lambda s: AmpleServer(time=Deterministic(0.5 / s))),
         _one_base(3, 1, lambda n: 2 * n),
     ),
+    Case(
+        "no queue at all",
+        _repair_ring(lambda s: AmpleServer(rate=9 * s), spares=0),
+        _one_base(3, 0, lambda n: 9 * n),
+        light=True,
+    ),
     Case("three echelons", _three_echelons, _one_base(3, 3, lambda n: 2 * min(n, 2))),
     Case(
         "job shop and legs",

@@ -37,7 +37,7 @@ def appoint(space: Space, objective: int, solvers: Sequence[Solver]) -> tuple[Ju
     except NotApplicableError:
         first = ranked(space.apply(strategy.staffed(space, space.least)), solvers)[0]
     verdict, size = verdict_of(first, probe), len(space.bases)
-    if first.aggregated and isinstance(verdict, Can) and _is_fleet(probe):
+    if vars(type(first)).get("aggregated") and isinstance(verdict, Can) and _is_fleet(probe):
         form = product_form(probe)
         slow = 40 if form.depot and len(form.depot.loops) > 1 else 1
         terms = (sum(space.machines) + sum(space.least) + 10 * size) * slow

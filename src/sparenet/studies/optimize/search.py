@@ -7,6 +7,7 @@ this, the central items are moved in turn. Every plan that counts is valued in f
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, product
 
 import attrs
 import numpy as np
@@ -16,7 +17,8 @@ from sparenet.studies.optimize.judge import Judge, Menu
 from sparenet.studies.optimize.knapsack import Rows, marginal_path, near_step
 from sparenet.studies.optimize.space import Plan, changed
 
-_MENUS_KEPT = 32
+_FEW_CENTRAL = 3
+_MENUS_KEPT = 10_000
 _SWAP_CHOICES = 400
 _SWAPS_TRIED = 24
 
@@ -88,7 +90,7 @@ class Search:
 
     def menus(self, plan: Plan) -> list[Menu] | None:
         if plan not in self._menus:
-            if len(self._menus) >= _MENUS_KEPT:
+            if len(self._menus) * len(self.minimums) >= _MENUS_KEPT:
                 del self._menus[next(iter(self._menus))]
             self._menus[plan] = self.judge.menus(plan, self._spendable)
         return self._menus[plan]
@@ -151,25 +153,32 @@ class Search:
             visited.add(at.plan)
         return best
 
-    def move_central(self, best: Point, goal: Goal, rounds: int, strides: Sequence[int]) -> Point:
-        """Move the central items for as long as that helps, in strides that grow while it does."""
+    def _central_moves(self, plan: Plan, *, wide: bool) -> list[list[tuple[int, int]]]:
+        central = self.space.central
         moves = [
             [(i, sign * n)]
-            for i in self.space.central
-            for n in (*(best.plan[i] // part for part in (2, 8) if best.plan[i] > 50), *strides)
+            for i in central
+            for n in (*(plan[i] // part for part in (2, 8) if plan[i] > 50), 1, *[2] * wide)
             for sign in (1, -1)
         ]
-        if len(strides) > 1:
+        if wide and len(central) <= _FEW_CENTRAL:
             # Bottlenecks in a row must widen together, and a repairer may stand in for spares.
-            central = self.space.central
+            boxes = sorted(
+                product(range(-2, 3), repeat=len(central)), key=lambda box: sum(map(abs, box))
+            )
+            moves += [list(zip(central, box, strict=True)) for box in boxes]
+        elif wide:
             moves += [
                 [(i, a), (j, b)]
-                for i in central
-                for j in central
-                if i < j
+                for i, j in combinations(central, 2)
                 for a in (1, -1)
                 for b in (1, -1)
             ]
+        return moves
+
+    def move_central(self, best: Point, goal: Goal, rounds: int, *, wide: bool = False) -> Point:
+        """Move the central items for as long as that helps, in strides that grow while it does."""
+        moves = self._central_moves(best.plan, wide=wide)
         tried = {tuple(best.plan[i] for i in self.space.central)}
         improving = True
         while improving:
@@ -200,6 +209,24 @@ class Search:
             return None
         tried.add(central)
         return plan
+
+    def released(self, at: Point, amount: float) -> Plan:
+        """The plan without the central items that do least for their price, up to `amount`.
+
+        Cheap items soak up leftover money, and giving up just one may free too little to buy more.
+        """
+        space, goal = self.space, at.cost - amount
+        while at.cost > goal and at.measures is not None:
+            steps = ((i, math.ceil(amount / space.items[i].price / 8)) for i in space.central)
+            fewer = self.score(
+                changed(at.plan, [i], [max(space.least[i], at.plan[i] - step)])
+                for i, step in steps
+                if at.plan[i] > space.least[i]
+            )
+            if not fewer:
+                break
+            at = fewer[np.argmin([(at.value - p.value) / (at.cost - p.cost) for p in fewer])]
+        return at.plan
 
     def swap(self, best: Point, goal: Goal) -> Point:
         """Change one or two bases at a time, for as long as that helps."""

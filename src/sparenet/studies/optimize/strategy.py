@@ -50,9 +50,9 @@ def climb(
             min(goal.budget, budget + max(stride, (budget - floor) / 2 * beyond)),
         )
         stage = Goal(budget)
-        starts = dict.fromkeys([before.plan, staffed(space, before.plan)])
+        starts = dict.fromkeys([before.plan, staffed(space, before.plan), *_leaner(search, before)])
         best = min([before, *(search.settle(plan, stage, 2) for plan in starts)], key=stage.rank)
-        best = search.move_central(best, stage, 1, [1])
+        best = search.move_central(best, stage, 1)
         for point in (before, best):
             _fill_in(search, point, low, budget, math.ceil(points / stages))
         progress = (
@@ -67,6 +67,15 @@ def climb(
         )
         report(min((budget - floor) / (span or 1), 1))
     return best
+
+
+def _leaner(search: Search, at: Point) -> list[Plan]:
+    """The plan with enough central items given up to pay for another of a dearer kind."""
+    items = search.space.items
+    cheapest = min((items[i].price for i in search.space.central), default=math.inf)
+    dearer = sorted({item.price for item in items if item.price > cheapest})
+    amounts = [*dearer[:: len(dearer) // 3 + 1], *dearer[-1:]]
+    return sorted({search.released(at, amount) for amount in amounts} - {at.plan})
 
 
 def _fill_in(search: Search, at: Point, low: float, high: float, count: int) -> None:
@@ -110,7 +119,7 @@ def polish(search: Search, goal: Goal, *, thorough: bool) -> Point:
         best = search.best(goal)
         without = changed(best.plan, own, [space.least[i] for i in own])
         search.held = own[0]
-        start = search.move_central(search.settle(without, goal, 3), goal, 2, [1])
+        start = search.move_central(search.settle(without, goal, 3), goal, 2)
         search.held = None
         search.swap(start, goal)
     _descend(search, goal, search.best(goal), thorough=thorough)
@@ -119,7 +128,10 @@ def polish(search: Search, goal: Goal, *, thorough: bool) -> Point:
 
 def _descend(search: Search, goal: Goal, start: Point, *, thorough: bool) -> None:
     while True:
-        moved = search.swap(search.move_central(start, goal, 3, [1, 2] if thorough else [1]), goal)
-        if moved is start:
+        moved = search.swap(search.move_central(start, goal, 3, wide=thorough), goal)
+        others = (search.settle(plan, goal, 3) for plan in _leaner(search, moved))
+        others = (search.move_central(point, goal, 2) for point in others)
+        moved = min([moved, *others], key=goal.rank)
+        if moved is start or search.patience < 0:
             return
         start = moved
