@@ -18,6 +18,12 @@ MODULES = [
     *(f"sparenet.{name}" for name in ("analysis", "plots", "solving", "solving.markov", "testing")),
 ]
 
+# Only sparenet makes these, so their constructors are not promised.
+RETURNED = re.compile(
+    r"sparenet\.(Comparison|Optimum|Plan|Purchase|Sweep|SweepPoint|Topology|solving\.Pool"
+    r"|solving\.markov\.Stationary|analysis\.(?!ProductTree|Queue)[A-Z]\w+)"
+)
+
 
 def arguments(name, function):
     try:
@@ -35,7 +41,8 @@ def python_names(name, thing):
     yield name
     if not getattr(thing, "__module__", "").startswith("sparenet"):
         return
-    yield from arguments(name, thing)
+    if not RETURNED.fullmatch(name):
+        yield from arguments(name, thing)
     for owner in getattr(thing, "__mro__", ()):
         fields = attrs.fields_dict(owner) if attrs.has(owner) else {}
         for member in [*vars(owner), *fields] if owner.__module__.startswith("sparenet") else ():

@@ -51,8 +51,10 @@ class Estimator:
         self._place = {name: i for i, name in enumerate(visited(checked))}
         self._bins = model.stations[:, BINS]
         self._at: dict[Name, list[int]] = {name: [] for name in self._place}
+        self._from: dict[Name, list[int]] = {}
         for i, lane in enumerate(lanes):
             if lane.role != Role.RETURN:
+                self._from.setdefault(lane.flow.origin, []).append(i)
                 self._at[lane.station].append(i)
 
     def _times(self, sample: Sample, name: Name) -> Array:
@@ -98,17 +100,14 @@ class Estimator:
         )
         if not estimate.is_rare:
             return estimate
-        # By the rule of three, up to three more spells may be due. One lasts about as long as an
-        # item is away, or, for a spell with all machines running, until the next failure.
-        station = self._checked.stations[cell.station]
-        spell = station.mean_time(name) / cell.machines  # type: ignore[attr-defined]
-        if estimate.short < estimate.whole:
-            stock = self._checked.stations[cell.stock].stock if cell.stock is not None else 0  # type: ignore[attr-defined]
-            away = times.sum(axis=0) @ np.arange(times.shape[1] - 1, -1, -1) + stock * time.sum()
-            if cell.stock is not None:
-                away -= sample.tally.shelf_time[:, self._place[cell.stock]].sum()
-            spell = away / failures.sum() if failures.any() and away > 0 else spell
-        floor = min(1.0, float(3 * spell / time.sum()))
+        # By the rule of three, up to three more spells may be due. A shortage lasts about as long
+        # as an item is away, and a spell with all machines running lasts until the next failure.
+        home = self._at[cell.station][0]
+        lanes = [i for origin in (cell.station, cell.stock) for i in self._from.get(origin, ())]
+        away = sample.tally.job_time[:, [i for i in lanes if i != home]].sum()
+        running = (cell.machines * time - missing).sum()
+        spells = away if estimate.short < estimate.whole else running / cell.machines
+        floor = min(1.0, float(3 * spells / failures.sum() / time.sum())) if failures.any() else 1.0
         widths = attrs.evolve(
             estimate.widths,
             availability=(estimate.widths.availability or 0.0) + floor,
@@ -127,10 +126,8 @@ class Estimator:
                 measures[name] = self._station(sample, name)
                 widths[name] = self._station_widths(sample, name, measures[name])
             else:
-                measures[name], widths[name] = (
-                    station_measures(self._checked, name, None, {}),
-                    StationMeasures(),
-                )
+                measures[name] = station_measures(self._checked, name, None, {})
+                widths[name] = StationMeasures()
         return measures, widths
 
     def _station(self, sample: Sample, name: Name) -> StationMeasures:

@@ -32,26 +32,12 @@ def read_jmva(data: bytes, encoding: str | None) -> Network:
     for element in parameters.iterfind("stations/*"):
         name = checks.text(element.get("name"), "a station's name")
         with located(f"station {name!r}"):
-            if element.tag not in _STATIONS:
-                raise ModelError(f"sparenet has nothing like a <{element.tag}>; replace it")
-            counts = {
-                key: _number(text, "visits")
-                for key, text in _by_class(element, "visits", populations).items()
-            }
-            texts = _by_class(element, "servicetimes", populations)
-            users = [key for key in populations if counts[key]]
-            times = {
-                key: [
-                    _number(t, f"the service time of class {key!r}")
-                    for t in texts[key].rstrip(";").split(";")
-                ]
-                for key in users
-            }
-            station = _station(element, times, sum(populations[key] for key in users))
+            counts, times = _usage(element, populations)
+            station = _station(element, times, sum(populations[key] for key in times))
         network.add_station(name, station)
-        for key in users:
+        for key, listed in times.items():
             visits[key][name] = counts[key]
-            if times[key][0]:
+            if listed[0]:
                 timed.add((key, name))
     references = {
         c.get("name"): c.get("refStation") for c in parameters.iterfind("ReferenceStation/Class")
@@ -114,6 +100,21 @@ def _classes(parameters: Element) -> dict[str, int]:
             size = _number(element.get("population"), "population")
             populations[name] = checks.count(size, "population", least=1)
     return populations
+
+
+def _usage(
+    station: Element, classes: Mapping[str, int]
+) -> tuple[dict[str, float], dict[str, list[float]]]:
+    """Each class's visits to a station, and the service times of those that come."""
+    if station.tag not in _STATIONS:
+        raise ModelError(f"sparenet has nothing like a <{station.tag}>; replace it")
+    counts = {key: _number(n, "visits") for key, n in _by_class(station, "visits", classes).items()}
+    times = {}
+    for key, text in _by_class(station, "servicetimes", classes).items():
+        if counts[key]:
+            field = f"the service time of class {key!r}"
+            times[key] = [_number(entry, field) for entry in text.rstrip(";").split(";")]
+    return counts, times
 
 
 def _by_class(station: Element, group: str, classes: Mapping[str, int]) -> dict[str, str]:
