@@ -89,10 +89,10 @@ def tables(found):
         ]
         lines.append("| " + " | ".join(cells) + " |")
     every = np.vstack(list(found.values()))
-    lines += ["", "| `norton`'s result | count | median / largest error |", "|---|---|---|"]
-    for label, flag in (("warns of heavy load", 1), ("does not", 0)):
+    lines += ["", "| `norton`'s result | count | median / largest | over 0.01 |", "|---" * 4 + "|"]
+    for label, flag in (("points to `refined`", 1), ("does not", 0)):
         column = every[every[:, -1] == flag, SOLVERS.index("norton")]
-        lines.append(f"| {label} | {len(column)} | {cell(column)} |")
+        lines.append(f"| {label} | {len(column)} | {cell(column)} | {sum(column > 0.01)} |")
     return "\n".join(lines)
 
 

@@ -214,6 +214,8 @@ def test_norton_points_to_a_better_solver_where_it_errs():
     result = sn.solve(sn.two_echelon(depot(spares=7, repair_rate=1.4), [heavy]))
     assert result.availability == pytest.approx(0.391610, abs=1e-6)
     assert "refined" in result.notes[-1]
+    tiny = sn.two_echelon(sn.Depot(spares=1, shop=overhaul()), [base(machines=2, spares=0)])
+    assert "One item fewer at 'north'" in sn.solve(tiny).notes[-1]
     assert not any("refined" in note for note in sn.solve(identical(2, 1)).notes)
 
 
