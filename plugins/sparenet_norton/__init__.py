@@ -1,11 +1,9 @@
 """The `norton` solver: aggregation of the depot, and convolution over its backlog."""
 
-from collections.abc import Iterator
-
 import attrs
 
 from sparenet import Can, Result, Solver, Verdict, find_topology, hookimpl
-from sparenet.analysis import Graph, ProductForm, loads, product_form
+from sparenet.analysis import Graph, product_form
 from sparenet.solving import around_depot, assemble
 from sparenet_norton.weak_spots import warnings
 

@@ -1,5 +1,6 @@
 """small models, where overhead is all"""
 
+import os
 import subprocess
 import sys
 
@@ -10,7 +11,11 @@ from tests.fleets import EXAMPLES
 
 def process_seconds(*arguments):
     command = [sys.executable, *arguments]
-    return timed(lambda: subprocess.run(command, capture_output=True, check=True), repeats=9)[0]
+    # An installed package has its bytecode, so let the first run write it.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    return timed(
+        lambda: subprocess.run(command, capture_output=True, check=True, env=env), repeats=9
+    )[0]
 
 
 def main():
