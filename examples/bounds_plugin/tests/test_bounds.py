@@ -17,7 +17,8 @@ def test_is_an_upper_bound_or_declines(case):
     if isinstance(verdict, sn.Cannot):
         assert verdict.reason
     elif (truth := case.expected.get(("bases", "plant", "operating"))) is not None:
-        assert sn.solve(network, "bounds").bases["plant"].operating >= truth
+        bound = sn.solve(network, "bounds").bases["plant"].operating
+        assert bound > truth or bound == pytest.approx(truth)  # It is tight where nothing queues.
 
 
 def test_the_bundled_solvers_take_the_new_station():
