@@ -18,9 +18,9 @@ MODULES = [
     *(f"sparenet.{name}" for name in ("analysis", "plots", "solving", "solving.markov", "testing")),
 ]
 
-# Only sparenet makes these, so their constructors are not promised.
+# Only sparenet makes these, so their constructors are private. Network's is networkx's.
 RETURNED = re.compile(
-    r"sparenet\.(Comparison|Optimum|Plan|Purchase|Sweep|SweepPoint|Topology|solving\.Pool"
+    r"sparenet\.(Comparison|Network|Optimum|Plan|Purchase|Sweep|SweepPoint|Topology|solving\.Pool"
     r"|solving\.markov\.Stationary|analysis\.(?!ProductTree|Queue)[A-Z]\w+)"
 )
 

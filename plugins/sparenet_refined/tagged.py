@@ -189,6 +189,7 @@ class TaggedChain:
         real = (targets >= 0) & (targets != sources) & (rates > 0)
         ends = sources[real].astype(np.int32), targets[real].astype(np.int32)
         chain = csr_array((rates[real], ends), shape=(size, size))
+        chain.sum_duplicates()  # The search for strong components needs this.
         # Pruning can leave a few remote states with no way back, which must not trap the chain.
         _, parts = connected_components(chain, connection="strong")
         main = np.flatnonzero(parts == parts[self.probabilities.argmax()])

@@ -134,7 +134,7 @@ def dictionary_chain(rows):
     while (
         np.abs(system @ weights - first).sum() > 1e-10
     ):  # BiCGSTAB can break down and need a restart.
-        weights, _ = bicgstab(system, first, weights, rtol=1e-14, M=jacobi, maxiter=1000)
+        weights, _ = bicgstab(system, first, x0=weights, rtol=1e-14, M=jacobi, maxiter=1000)
     weights = np.append(1, weights)
     whole = [sum(bases[0]) + line.count(0) <= rows[0]["spares"] for _, line, bases in states]
     return float(weights[whole].sum() / weights.sum()), len(states)

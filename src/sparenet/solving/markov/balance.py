@@ -18,6 +18,7 @@ from sparenet.errors import SolverError
 from sparenet.solving.markov import kernels
 
 _CHEAP_WORK = 1.5e9
+_WORTHWHILE_WORK = 1e11
 _MOST_WORK = 5e11
 _AIM = 1e-10
 _ACCEPTED = 1e-7
@@ -56,10 +57,16 @@ def stationary(
         iteration = _Iteration(closed, max_iterations, tick)
         found, bound = iteration.solve(None if guess is None else guess[recurrent])
         facts = {"method": "iteration", "iterations": iteration.steps, "error_bound": bound}
-        if not bound <= _ACCEPTED:
-            band = band or _Band(closed)
-            found = band.solve(tick) if band.work <= _MOST_WORK and band.bytes <= memory else None
-            facts = {"method": "elimination"}
+        if not bound <= 10 * _AIM:
+            band, usable = band or _Band(closed), bound <= _ACCEPTED
+            fits = (
+                band.work <= (_WORTHWHILE_WORK if usable else _MOST_WORK) and band.bytes <= memory
+            )
+            direct = band.solve(tick) if fits else None
+            if direct is not None:
+                found, facts = direct, {"method": "elimination"}
+            elif not usable:
+                found = None
         if found is None:
             raise SolverError(
                 f"the chain of {size:,} states did not converge in {iteration.steps:,} iterations; "
@@ -157,7 +164,13 @@ class _Iteration:
         with np.errstate(all="ignore"):
             if steady:
                 x, _ = gcrotmk(
-                    operator, gap / scale, rtol=tolerance, maxiter=1 + steps // 5, m=20, k=10
+                    operator,
+                    gap / scale,
+                    rtol=tolerance,
+                    atol=0,
+                    maxiter=1 + steps // 5,
+                    m=20,
+                    k=10,
                 )
             else:
                 x, _ = bicgstab(operator, gap / scale, rtol=tolerance, maxiter=steps)
