@@ -1,6 +1,7 @@
 """An example plugin: a solver for throughput bounds, and a station type."""
 
 import attrs
+from attrs.validators import gt, instance_of, le
 
 import sparenet as sn
 from sparenet.analysis import Graph, structure, visit_ratios
@@ -11,11 +12,9 @@ class CrowdedShop(sn.Station):
     """A shop where each further repairer at work adds only `efficiency` times the one before."""
 
     kind = "crowded_shop"
-    servers: int = attrs.field(
-        validator=[attrs.validators.instance_of(int), attrs.validators.ge(1)]
-    )
-    rate: float = attrs.field(validator=attrs.validators.gt(0))
-    efficiency: float = attrs.field(validator=[attrs.validators.gt(0), attrs.validators.le(1)])
+    servers: int = attrs.field(validator=[instance_of(int), gt(0)])
+    rate: float = attrs.field(validator=[instance_of((int, float)), gt(0)])
+    efficiency: float = attrs.field(validator=[instance_of((int, float)), gt(0), le(1)])
 
     def equivalent(self) -> sn.Station:
         """Saying what this amounts to lets every solver handle it."""

@@ -1,7 +1,7 @@
 """Walks up the cost curve, and then works hard at the point that was asked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -44,29 +44,25 @@ def climb(
         if goal.target is not None and goal.is_met(best):
             break
         beyond = budget - floor >= ample
-        before, low, budget = (
-            best,
-            budget,
-            min(goal.budget, budget + max(stride, (budget - floor) / 2 * beyond)),
-        )
+        before, low = best, budget
+        # Past what a fleet without queues could use, the stages grow, to cover any budget soon.
+        budget = min(goal.budget, low + max(stride, (low - floor) / 2 * beyond))
         stage = Goal(budget)
         starts = dict.fromkeys([before.plan, staffed(space, before.plan), *_leaner(search, before)])
         best = min([before, *(search.settle(plan, stage, 2) for plan in starts)], key=stage.rank)
         best = search.move_central(best, stage, 1)
         for point in (before, best):
             _fill_in(search, point, low, budget, math.ceil(points / stages))
-        progress = (
-            best.value
-            - before.value
-            + (before.shortfall - best.shortfall if before.measures is not None else 1)
-        )
-        fruitless = (
-            fruitless + 1
-            if beyond and (best.measures is None or progress < 1e-4 * (1 - best.value))
-            else 0
-        )
+        fruitless = fruitless + 1 if beyond and not _gains(before, best) else 0
         report(min((budget - floor) / (span or 1), 1))
     return best
+
+
+def _gains(before: Point, after: Point) -> bool:
+    if before.measures is None:
+        return after.measures is not None
+    progress = after.value - before.value + before.shortfall - after.shortfall
+    return progress >= 1e-4 * (1 - after.value)
 
 
 def _leaner(search: Search, at: Point) -> list[Plan]:
@@ -90,26 +86,25 @@ def _fill_in(search: Search, at: Point, low: float, high: float, count: int) -> 
     search.score(search.with_rows(at.plan, menus, path.after(step)) for step in chosen)
 
 
+def _other_centres(space: Space, best: Point, goal: Goal) -> Iterator[Plan]:
+    """The best mix can differ in kind at quite another depot stock, so here is a spread of them."""
+    ceiling = min(goal.budget, max(best.cost, space.cost(generous(space))))
+    for i in space.central:
+        item = space.items[i]
+        affordable = item.least + int((ceiling - space.cost(space.least)) / item.price)
+        most = min(item.most, max(item.ample, best.plan[i]), affordable)
+        for level in np.linspace(item.least, most, 7).round():
+            yield changed(best.plan, [i], [level])
+    yield changed(space.least, space.central, [best.plan[i] for i in space.central])
+
+
 def polish(search: Search, goal: Goal, *, thorough: bool) -> Point:
     """The best plan that can be found for the goal, starting from all that have been valued."""
     space, best = search.space, search.best(goal)
     search.patience = _POLISHING_WORK
     starts = [best.plan, staffed(space, best.plan), staffed(space, best.plan, 1)]
     if thorough:
-        # The best mix can differ in kind at quite another depot stock, so try a spread of them.
-        spendable = min(goal.budget, max(best.cost, space.cost(generous(space)))) - space.cost(
-            space.least
-        )
-        for i in space.central:
-            item = space.items[i]
-            most = min(
-                item.most, max(item.ample, best.plan[i]), item.least + int(spendable / item.price)
-            )
-            starts += [
-                changed(best.plan, [i], [level])
-                for level in np.linspace(item.least, most, 7).round()
-            ]
-        starts += [changed(space.least, space.central, [best.plan[i] for i in space.central])]
+        starts += _other_centres(space, best, goal)
     found = dict.fromkeys(search.settle(plan, goal, 5) for plan in dict.fromkeys(starts))
     few = thorough and len(space.bases) <= _FEW_BASES
     for start in sorted(found, key=goal.rank)[: 4 if few else 2 if thorough else 1]:
