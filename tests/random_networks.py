@@ -36,6 +36,7 @@ def sites(
     job_shop=False,
     transport=0.5,
     legs=0.0,
+    return_rate=(3, 20),
     costs=False,
 ):
     """A depot and its bases. Pairs are inclusive ranges; `transport` and `legs` are chances."""
@@ -59,7 +60,7 @@ def sites(
                 failure_rate=rate,
                 local_repair_probability=local,
                 transport_rate=rng.uniform(3, 20) if rng.random() < transport else None,
-                return_rate=rng.uniform(3, 20) if rng.random() < legs else None,
+                return_rate=rng.uniform(*return_rate) if rng.random() < legs else None,
                 spare_cost=price(),
                 **_plain_shop(rng, count * rate * local, rng.uniform(*load)),
             )

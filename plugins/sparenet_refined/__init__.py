@@ -60,7 +60,8 @@ class Refined(Solver):
         result = assemble(self.name, form, fleet.occupancy(), {"states": states, "rounds": rounds})
         if _is_exact(form):
             return attrs.evolve(result, accuracy="exact", notes=())
-        return attrs.evolve(result, notes=(_CORRECTED, *_remaining_caveats(form)))
+        warnings = result.notes[len(form.caveats) :]
+        return attrs.evolve(result, notes=(_CORRECTED, *_remaining_caveats(form), *warnings))
 
     def _plan(self, form: ProductForm) -> tuple[Backlog, dict[int, BaseModel], int]:
         assert form.depot is not None

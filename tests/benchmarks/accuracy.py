@@ -40,6 +40,16 @@ SETS = {
     ),
     "job shops, loads 0.3 to 0.7": seeded(5000, 100, load=(0.3, 0.7), **SHOPS),
     "job shops, loads 0.8 to 1.2": seeded(6000, 100, load=(0.8, 1.2), **SHOPS),
+    "long return legs, loads 0.3 to 0.7": seeded(
+        8000,
+        100,
+        load=(0.3, 0.7),
+        transport=0,
+        legs=0.6,
+        return_rate=(0.7, 4),
+        depot_spares=(0, 4),
+        **SMALL,
+    ),
     "eight bases, loads 0.6 to 1.1": seeded(
         7000, 12, bases=(8, 8), machines=(3, 8), spares=(1, 3), load=(0.6, 1.1)
     ),
@@ -56,7 +66,7 @@ def errors(build):
     verdicts = sn.assess(network)
     found = {s: sn.solve(network, s) for s in SOLVERS if isinstance(verdicts[s], sn.Can)}
     gaps = [worst_availability_gap(found[s], truth) if s in found else np.nan for s in SOLVERS]
-    warned = any("refined" in note for note in found["norton"].notes)
+    warned = any("Check with" in note for note in found["norton"].notes)
     return [*gaps, truth.accuracy == "statistical", warned]
 
 
@@ -90,7 +100,7 @@ def tables(found):
         lines.append("| " + " | ".join(cells) + " |")
     every = np.vstack(list(found.values()))
     lines += ["", "| `norton`'s result | count | median / largest | over 0.01 |", "|---" * 4 + "|"]
-    for label, flag in (("points to `refined`", 1), ("does not", 0)):
+    for label, flag in (("says to check", 1), ("does not", 0)):
         column = every[every[:, -1] == flag, SOLVERS.index("norton")]
         lines.append(f"| {label} | {len(column)} | {cell(column)} | {sum(column > 0.01)} |")
     return "\n".join(lines)

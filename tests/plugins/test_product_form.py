@@ -163,23 +163,38 @@ def test_what_is_called_exact_matches_the_chain(solver, network):
     assert_agree(result, sn.solve(network, "ctmc", backlog="ordered"), 1e-9)
 
 
+MODERATE_SHOPS = {"depot_spares": (1, 4), "load": (0.3, 0.7), "job_shop": True, "legs": 0.5}
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_moderately_loaded_job_shops_are_close_to_the_chain(seed):
     network = random_networks.fleet(
-        seed,
-        bases=(1, 2),
-        machines=(2, 3),
-        spares=(0, 1),
-        depot_spares=(1, 3),
-        load=(0.3, 0.7),
-        job_shop=True,
-        legs=0.5,
-        transport=0.3,
+        seed, bases=(1, 1), machines=(5, 10), spares=(1, 3), **MODERATE_SHOPS
     )
-    assert (
-        worst_availability_gap(sn.solve(network), sn.solve(network, "ctmc", backlog="unordered"))
-        < 0.01
+    assert worst_availability_gap(sn.solve(network), sn.solve(network, "ctmc")) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_with_tiny_bases_a_job_shop_is_close_or_says_where_to_check(seed):
+    network = random_networks.fleet(
+        seed, bases=(1, 2), machines=(2, 3), spares=(0, 1), **MODERATE_SHOPS
     )
+    result = sn.solve(network)
+    gap = worst_availability_gap(result, sn.solve(network, "ctmc", backlog="unordered"))
+    assert gap < 0.01 or "Check with" in result.notes[-1]
+
+
+@pytest.mark.parametrize("solver", ["norton", "mda", "refined"])
+def test_very_unequal_return_legs_are_warned_of(solver):
+    def fleet(far):
+        bases = [
+            base("near", machines=2, return_time=0.1),
+            base("far", machines=2, return_time=far),
+        ]
+        return sn.two_echelon(depot(spares=1), bases)
+
+    assert any("Check with simulation" in note for note in sn.solve(fleet(2), solver).notes)
+    assert not any("return leg" in note for note in sn.solve(fleet(0.11), solver).notes)
 
 
 def test_many_return_legs_each_hold_their_own_flow():

@@ -13,6 +13,7 @@ from sparenet.model.network import Name
 from sparenet.solving.fill_rates import FillRates
 from sparenet.solving.measures import base_measures, station_measures
 from sparenet.solving.occupancy import Occupancy
+from sparenet.solving.unequal_legs import unequal_legs
 from sparenet.solving.result import BaseMeasures, Result, StationMeasures
 
 
@@ -43,7 +44,7 @@ def assemble(
         bases=assembly.bases,
         stations=stations,
         diagnostics=diagnostics,
-        notes=(*form.caveats, *notes),
+        notes=(*form.caveats, *unequal_legs(form, occupancy), *notes),
     )
 
 
