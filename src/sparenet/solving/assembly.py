@@ -13,8 +13,8 @@ from sparenet.model.network import Name
 from sparenet.solving.fill_rates import FillRates
 from sparenet.solving.measures import base_measures, station_measures
 from sparenet.solving.occupancy import Occupancy
-from sparenet.solving.unequal_legs import unequal_legs
 from sparenet.solving.result import BaseMeasures, Result, StationMeasures
+from sparenet.solving.unequal_legs import unequal_legs
 
 
 def assemble(
