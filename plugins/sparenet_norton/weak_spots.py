@@ -1,8 +1,8 @@
 """Where the aggregation is known to err, so that a result can point to a better solver.
 
 It takes the depot's demand to be steady while there is stock. That is least true when a few bases
-make up the demand, and either the depot is busy or one missing item slows a base down. docs/accuracy.md
-shows how well the limits below tell the large errors from the small.
+make up the demand, and either the depot is busy or one missing item slows a base down.
+docs/accuracy.md shows how well the limits below tell the large errors from the small.
 """
 
 from collections.abc import Iterator
