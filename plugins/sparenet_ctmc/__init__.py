@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from sparenet import Can, NotApplicableError, Result, Solver, Transient, Verdict, hookimpl
-from sparenet.analysis import Graph, Server, Structure, structure
+from sparenet.analysis import Graph, Structure, structure
 from sparenet.solving import progress
 from sparenet_ctmc import size
 from sparenet_ctmc.chain import Backlog, Chain, plan
@@ -154,10 +154,8 @@ class Ctmc(Solver):
 
 def _require_exponential(checked: Structure) -> None:
     checked.require_bundled_stations()
-    for name, station in checked.stations.items():
-        if not isinstance(station, Server) or station.time is None:
-            continue
-        if not all(station.is_exponential(flow.job_class) for flow in checked.visitors[name]):
+    for name in checked.stations:
+        if not checked.is_exponential(name):
             raise NotApplicableError(f"the time at station {name!r} is not exponential")
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import attrs
 
-from sparenet import NotApplicableError, SynchronizationQueue
+from sparenet import NotApplicableError
 from sparenet.analysis import (
     Graph,
     Lane,
@@ -134,8 +134,3 @@ def _any_order_will_do(network: Graph, kept: Sequence[Lane]) -> bool:
     returns = [lane for lane in kept if lane.role == Role.RETURN]
     instant = (Role.RETURN, Role.RATES)
     return exact and not any(kept[i].role in instant for lane in returns for i in lane.routes)
-
-
-def stock_of(checked: Structure, name: Name) -> int:
-    station = checked.stations[name]
-    return station.stock if isinstance(station, SynchronizationQueue) else 0

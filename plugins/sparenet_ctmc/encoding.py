@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet import MultiServer, TypicalServer
-from sparenet.analysis import Array, RateServer, Role, Server, flattened
-from sparenet_ctmc.chain import Chain, stock_of
+from sparenet import MultiServer
+from sparenet.analysis import Array, Role, Server, flattened, queue_of
+from sparenet_ctmc.chain import Chain
 
 Ints = NDArray[np.int64]
 _WORD_BITS = 62
@@ -68,7 +68,7 @@ def encode(chain: Chain) -> Code:
         row[TOTAL], row[MACHINES] = fields.add(most), machines.get(name, -1)
         row[SERVERS] = station.servers if isinstance(station, MultiServer) else 0
         if role == Role.REQUEST:
-            row[SHELF], row[STOCK_NUMBER] = fields.add(stock_of(checked, name)), stocks
+            row[SHELF], row[STOCK_NUMBER] = fields.add(checked.stock(name)), stocks
             stocks += 1
         for tag, lane in enumerate(held):
             lanes[lane, COUNT] = fields.add(most) if len(held) > 1 else row[TOTAL]
@@ -83,8 +83,8 @@ def encode(chain: Chain) -> Code:
 
     route_starts, targets = flattened([list(lane.routes) for lane in chain.lanes])
     member_starts, members = flattened(list(chain.at.values()))
-    listed = [checked.stations[name] for name in chain.at]
-    rate_starts, rates = flattened([s.rates if isinstance(s, RateServer) else () for s in listed])
+    queues = [queue_of(checked.stations[name]) for name in chain.at]
+    rate_starts, rates = flattened([queue.rates for queue in queues])
     served = [(checked.stations[lane.station], lane.flow.job_class) for lane in chain.lanes]
     return Code(
         fields=np.array(fields.rows, dtype=np.int64),
@@ -100,9 +100,7 @@ def encode(chain: Chain) -> Code:
         members=members.astype(np.int64),
         rate_starts=rate_starts,
         rates=rates,
-        wait_chances=np.array(
-            [s.wait_probability if isinstance(s, TypicalServer) else 1.0 for s in listed]
-        ),
+        wait_chances=np.array([queue.wait_probability for queue in queues]),
         words=fields.word + 1,
         stocks=stocks,
     )
@@ -129,7 +127,7 @@ def stocked_start(chain: Chain, code: Code) -> Ints:
         present[lane[STATION]] += flow.population
     for point, station in zip(chain.at, code.stations, strict=True):
         if station[SHELF] >= 0:
-            add(station[SHELF], stock_of(chain.structure, point))
+            add(station[SHELF], chain.structure.stock(point))
     return state
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sparenet import MultiServer, TypicalServer
 from sparenet.analysis import Name, Role, Server, Structure
-from sparenet_ctmc.chain import Chain, stock_of
+from sparenet_ctmc.chain import Chain
 
 HOPELESS = 10**18
 _MOST_STEPS = 100_000
@@ -50,7 +50,7 @@ def count(chain: Chain) -> tuple[int, bool]:
         if isinstance(owner, int):
             partial = {(owner, totals): ways for (_, totals), ways in partial.items()}
         else:
-            partial = _release(partial, axes.index(owner[0]), stock_of(chain.structure, owner[0]))
+            partial = _release(partial, axes.index(owner[0]), chain.structure.stock(owner[0]))
         linked = [name for name in held if name in axes]
         for name in linked:
             steps += sum(left + 1 for left, _ in partial)

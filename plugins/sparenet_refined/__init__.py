@@ -14,7 +14,7 @@ from sparenet import (
     find_topology,
     hookimpl,
 )
-from sparenet.analysis import Backlog, Graph, ProductForm, Server, product_form, solve_backlog
+from sparenet.analysis import Backlog, Graph, ProductForm, product_form, solve_backlog
 from sparenet.solving import around_depot, assemble, progress
 from sparenet_refined.fleet import Fleet, largest_backlog
 from sparenet_refined.tagged import BaseModel, base_model
@@ -100,10 +100,9 @@ def _remaining_caveats(form: ProductForm) -> list[str]:
     if others or len(loop.routes) > 2 or loop.origin in loop.routes[loop.origin]:
         caveats.append("The depot's repair loop is taken as one flow-equivalent server.")
     for name, station in checked.stations.items():
-        classes = [flow.job_class for flow in checked.visitors[name]]
-        if isinstance(station, Server) and not all(map(station.is_exponential, classes)):
+        if not checked.is_exponential(name):
             return [*caveats, f"Only the mean of the time at {name!r} is used, not its shape."]
-        if classes and name in loop.routes and isinstance(station, TypicalServer):
+        if checked.visitors[name] and name in loop.routes and isinstance(station, TypicalServer):
             return ["The depot's repair loop is taken as one flow-equivalent server."]
     return caveats
 

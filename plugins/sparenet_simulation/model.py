@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sparenet as sn
-from sparenet.analysis import Array, Lane, Name, RateServer, Role, Server, Structure, flattened
+from sparenet.analysis import Array, Lane, Name, Role, Server, Structure, flattened, queue_of
 
 Ints = NDArray[np.int64]
 
@@ -77,8 +77,8 @@ def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
     lane_table[:-1, SHAPE] = [shape for shape, _ in shapes]
     lane_table[:, ROUTES], lane_table[:, PARAMETERS] = route_starts, parameter_starts
 
-    listed = [checked.stations[name] for name in names]
-    rate_starts, rates = flattened([s.rates if isinstance(s, RateServer) else () for s in listed])
+    queues = [queue_of(checked.stations[name]) for name in names]
+    rate_starts, rates = flattened([queue.rates for queue in queues])
     return Model(
         lanes=lane_table,
         stations=_station_table(checked, lanes, place, rate_starts),
@@ -86,9 +86,7 @@ def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
         route_limits=flattened([_cumulative(list(lane.routes.values())) for lane in lanes])[1],
         parameters=parameters,
         rates=rates,
-        wait_chances=np.array(
-            [s.wait_probability if isinstance(s, sn.TypicalServer) else 1.0 for s in listed]
-        ),
+        wait_chances=np.array([queue.wait_probability for queue in queues]),
     )
 
 
@@ -109,7 +107,7 @@ def _station_table(
         role = lanes[members[0]].role if members else Role.INSTANT
         row = table[i]
         row[SERVERS] = station.servers if isinstance(station, sn.MultiServer) else 0
-        row[STOCK] = station.stock if isinstance(station, sn.SynchronizationQueue) else 0
+        row[STOCK] = checked.stock(name)
         row[MACHINES] = machines.get(name, _NO_CELL)
         row[SOLE_LANE] = members[0] if len(members) == 1 else -1
         in_line = role == Role.PS or (len(members) > 1 and role != Role.AMPLE)

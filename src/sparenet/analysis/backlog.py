@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from sparenet.analysis.convolution import Array, ProductTree, normalised
-from sparenet.analysis.depot import AggregatedDepot, RepairLoop
+from sparenet.analysis.depot import AggregatedDepot, RepairLoop, loop_shares
 from sparenet.analysis.factors import ProductForm, SharedQueue
 from sparenet.analysis.queues import AMPLE, log_factorials
 from sparenet.errors import SolverError
@@ -80,10 +80,7 @@ class _Depot:
         self._loop_of = self.loop.taken_by(form.circuits, self._hub.demands) if self.loop else None
 
     def shares(self, failure_rates: Array) -> Array:
-        if self._loop_of is None:
-            return np.ones(1)
-        flows = np.bincount(self._loop_of, failure_rates * self._hub.demands)
-        return np.asarray(flows / flows.sum(), float)
+        return loop_shares(self._loop_of, failure_rates * self._hub.demands)
 
     def aggregate(self, shares: Array, backlog: int) -> AggregatedDepot:
         assert self.loop is not None

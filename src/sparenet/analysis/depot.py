@@ -60,6 +60,14 @@ class RepairLoop:
         return np.asarray(np.bincount(self._station, self._demand * shares[self._flow]), float)
 
 
+def loop_shares(taken: NDArray[np.int64] | None, requests: Sequence[float] | Array) -> Array:
+    """Each flow's share of the requests, given the flows `taken`. With no loop, one takes all."""
+    if taken is None:
+        return np.ones(1)
+    flows = np.bincount(taken, requests)
+    return np.asarray(flows / flows.sum(), float)
+
+
 def typical_weights(in_repair: Array, spares: int, demand: float) -> Array:
     """The typical server's log weights, from those of the items in repair under `demand`."""
     weights: Array = in_repair[spares:] - np.logaddexp.reduce(in_repair[: spares + 1])
@@ -108,7 +116,7 @@ class AggregatedDepot:
         """The same depot, with its loops shared out as these rates of failure have it."""
         stock = self.loop.flows[0].origin
         requests = failure_rates * [circuit.visits.get(stock, 0.0) for circuit in circuits]
-        shares = np.bincount(self.loop.taken_by(circuits, requests), requests) / requests.sum()
+        shares = loop_shares(self.loop.taken_by(circuits, requests), requests)
         backlog = len(self._weights) - 1 - self.spares
         return AggregatedDepot(self.loop, shares, self.spares, self.demand, backlog)
 

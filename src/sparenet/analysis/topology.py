@@ -67,7 +67,7 @@ def circuits(checked: Structure) -> Circuits:
         population, item_class, routes = flow.population, name, flow.routes
         if own is not None:
             loop = checked.loop(own, name)
-            population += _stock(checked, own)
+            population += checked.stock(own)
             item_class, routes = loop.job_class, _from_home(loop, flow.origin)
         visits = visit_ratios(routes)
         found.append(Circuit(name, flow.origin, population, own, item_class, routes, visits))
@@ -77,11 +77,6 @@ def circuits(checked: Structure) -> Circuits:
             users.setdefault(station, []).append(circuit)
     stocks = tuple(n for n in users if isinstance(checked.stations[n], SynchronizationQueue))
     return Circuits(tuple(found), users, stocks)
-
-
-def _stock(checked: Structure, name: Name) -> int:
-    station = checked.stations[name]
-    return station.stock if isinstance(station, SynchronizationQueue) else 0
 
 
 def _from_home(loop: Flow, home: Name) -> Routes:
@@ -213,7 +208,7 @@ def topology(checked: Structure) -> Topology:
         return Topology(bases, None)
     taken = {hub, *(name for leg in legs.values() for name in leg)}
     shop = {name: None for loop in loops for name in loop.routes if name not in taken}
-    return Topology(bases, DepotTopology(hub, _stock(checked, hub), loops, tuple(shop) or (hub,)))
+    return Topology(bases, DepotTopology(hub, checked.stock(hub), loops, tuple(shop) or (hub,)))
 
 
 def _hub(checked: Structure, found: Circuits) -> Name | None:

@@ -12,7 +12,6 @@ from sparenet.model.network import COSTS, Graph, Name
 from sparenet.model.stations import (
     AmpleServer,
     MultiServer,
-    Server,
     Station,
     SynchronizationQueue,
     TypicalServer,
@@ -113,10 +112,9 @@ def _losses(network: Graph, checked: Structure) -> str:
     if any(key in data for _, data in network.nodes(data=True) for key in COSTS):
         losses.append("costs")
     for name, station in checked.stations.items():
-        classes = [flow.job_class for flow in checked.visitors[name]]
         if isinstance(station, TypicalServer):
             losses.append(f"the wait probability of {name!r} (it went into the first service time)")
-        elif isinstance(station, Server) and not all(map(station.is_exponential, classes)):
+        elif not checked.is_exponential(name):
             losses.append(f"the distribution at {name!r} (its mean was written)")
         if station is not network.nodes[name]["station"]:
             losses.append(f"the type of {name!r} (its equivalent was written)")

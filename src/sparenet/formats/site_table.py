@@ -148,13 +148,9 @@ def read_sites(grid: Grid, decimal: Decimal | None) -> Network:
         c for _, given, _ in rows for i, c in given.items() if fields[i] != "name"
     )
     marks = marks or ({"."} if grid.delimiter == "," else set())
-    mark = (
-        {"point": ".", "comma": ","}[decimal]
-        if decimal
-        else marks.pop()
-        if len(marks) == 1
-        else None
-    )
+    if decimal:
+        marks = {"." if decimal == "point" else ","}
+    mark = marks.pop() if len(marks) == 1 else None
     sites: dict[str, Any] = {}
     for number, given, _ in rows:
         values = {}

@@ -12,6 +12,7 @@ from sparenet.model.stations import (
     BUNDLED,
     AmpleServer,
     MultiServer,
+    Server,
     Station,
     SynchronizationQueue,
 )
@@ -65,6 +66,18 @@ class Structure:
         assert isinstance(station, SynchronizationQueue)
         return self.loops[stock, station.item_class(requester)]
 
+    def stock(self, name: Name) -> int:
+        """The spares of a stock point. Any other station has none."""
+        station = self.stations[name]
+        return station.stock if isinstance(station, SynchronizationQueue) else 0
+
+    def is_exponential(self, name: Name) -> bool:
+        """Whether a station's time is exponential, or zero, for every class that visits it."""
+        station = self.stations[name]
+        if not isinstance(station, Server) or station.time is None:
+            return True
+        return all(station.is_exponential(flow.job_class) for flow in self.visitors[name])
+
     @cached_property
     def bases(self) -> Mapping[str, Cell]:
         """The closed classes whose home is a server that no other class visits."""
@@ -99,12 +112,10 @@ class Structure:
         # The loops of one stock point share its items, so each station counts them once.
         counted = set()
         for flow in self.loops.values():
-            stock = self.stations[flow.origin]
-            assert isinstance(stock, SynchronizationQueue)
             for name in flow.routes:
                 if name != flow.origin and (name, flow.origin) not in counted:
                     counted.add((name, flow.origin))
-                    most[name] += stock.stock + most[flow.origin]
+                    most[name] += self.stock(flow.origin) + most[flow.origin]
         return most
 
     def require_bundled_stations(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparenet.analysis.backlog import backlog_polynomial, cut, settle_shares
 from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
-from sparenet.analysis.depot import AggregatedDepot, RepairLoop, typical_weights
+from sparenet.analysis.depot import AggregatedDepot, RepairLoop, loop_shares, typical_weights
 from sparenet.analysis.factors import ProductForm, own_weights
 from sparenet.analysis.queues import log_factorials, time_at, with_servers
 from sparenet.studies.optimize.judge import Judge, Menu
@@ -147,18 +147,16 @@ class SharedWorkJudge(Judge):
             for row, own in zip(sites, backlogs, strict=True)
         ]
 
-    def _shares(self, requests: Sequence[float] | Array) -> Array:
-        if self._loop_of is None:
-            return np.ones(1)
-        return np.asarray(np.bincount(self._loop_of, requests) / np.sum(requests), float)
-
     def _solve_with_loops(self, plan: Plan) -> Array:
         def attempt(shares: Array) -> tuple[Array, Array]:
             (found,) = self._solve([plan], shares)
-            return found, self._shares(found[2])
+            return found, loop_shares(self._loop_of, found[2])
 
         return settle_shares(
-            attempt, self._shares([self._site(b, plan).demand for b in range(len(self.weights))])
+            attempt,
+            loop_shares(
+                self._loop_of, [self._site(b, plan).demand for b in range(len(self.weights))]
+            ),
         )
 
     def measures(self, plans: Sequence[Plan]) -> list[Array | None]:
@@ -182,7 +180,9 @@ class SharedWorkJudge(Judge):
         """
         sites = [self._site(b, plan) for b in range(len(self.weights))]
         demand = sum(site.demand for site in sites)
-        weights, slope = self._depot(plan, sites, self._shares([site.demand for site in sites]))
+        weights, slope = self._depot(
+            plan, sites, loop_shares(self._loop_of, [site.demand for site in sites])
+        )
         rewards = [
             w * site.measures[self.objective] for w, site in zip(self.weights, sites, strict=True)
         ]
