@@ -15,13 +15,15 @@ from tests.fleets import DATA, ROOT, exchange
 
 MODULES = [
     "sparenet",
-    *(f"sparenet.{name}" for name in ("analysis", "plots", "solving", "solving.markov", "testing")),
+    *(f"sparenet.{name}" for name in ("analysis", "plots", "productform", "solving", "testing")),
+    "sparenet.solving.markov",
 ]
 
 # Only sparenet makes these, so their constructors are private. Network's is networkx's.
 RETURNED = re.compile(
     r"sparenet\.(Comparison|Network|Optimum|Plan|Purchase|Sweep|SweepPoint|Topology|solving\.Pool"
-    r"|solving\.markov\.Stationary|analysis\.(?!ProductTree|Queue)[A-Z]\w+)"
+    r"|solving\.markov\.Stationary|analysis\.(?!ProductTree|Queue)[A-Z]\w+"
+    r"|productform\.(AggregatedDepot|Backlog|ProductForm|SharedQueue))"
 )
 
 

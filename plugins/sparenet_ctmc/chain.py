@@ -7,18 +7,8 @@ from typing import Literal
 import attrs
 
 from sparenet import NotApplicableError
-from sparenet.analysis import (
-    Graph,
-    Lane,
-    Name,
-    Role,
-    Server,
-    Structure,
-    bypass,
-    lanes,
-    product_form,
-    structure,
-)
+from sparenet.analysis import Graph, Lane, Name, Role, Server, Structure, bypass, lanes, structure
+from sparenet.productform import product_form
 
 Backlog = Literal["fcfs", "ordered", "unordered"]
 _QUEUEING = (Role.FCFS, Role.RATES, Role.REQUEST)

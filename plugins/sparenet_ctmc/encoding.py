@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparenet import MultiServer
-from sparenet.analysis import Array, Role, Server, flattened, queue_of
+from sparenet.analysis import Array, Role, Server, flattened
+from sparenet.productform import queue_of
 from sparenet_ctmc.chain import Chain
 
 Ints = NDArray[np.int64]

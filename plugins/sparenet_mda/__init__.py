@@ -16,16 +16,8 @@ from sparenet import (
     find_topology,
     hookimpl,
 )
-from sparenet.analysis import (
-    Array,
-    Graph,
-    ProductForm,
-    aggregate_depot,
-    mean,
-    normalised,
-    product_form,
-)
-from sparenet.solving import Occupancy, assemble
+from sparenet.analysis import Array, Graph, mean, normalised
+from sparenet.productform import Occupancy, ProductForm, aggregate_depot, assemble, product_form
 from sparenet_mda.lattice import Lattice, LatticeStation
 
 __all__ = ["Mda"]

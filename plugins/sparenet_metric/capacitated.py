@@ -13,13 +13,12 @@ from sparenet.analysis import (
     Graph,
     Name,
     ProductTree,
-    Queue,
     loads,
     mean,
     normalised,
-    product_form,
     thinned,
 )
+from sparenet.productform import Queue, product_form
 from sparenet_metric.ample import STEADY
 from sparenet_metric.pipelines import MOST_TERMS, Demand, Pipeline, measures, steady_demand
 

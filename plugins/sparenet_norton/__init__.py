@@ -3,9 +3,8 @@
 import attrs
 
 from sparenet import Can, Result, Solver, Verdict, find_topology, hookimpl
-from sparenet.analysis import Graph, product_form
-from sparenet.solving import around_depot, assemble
-from sparenet_norton.weak_spots import warnings
+from sparenet.analysis import Graph
+from sparenet.productform import around_depot, assemble, product_form, weak_spots
 
 __all__ = ["Norton"]
 
@@ -29,7 +28,7 @@ class Norton(Solver):
         occupancy = around_depot(form)
         backlog = occupancy.shared[form.depot.station][0] if form.depot else [1]
         diagnostics = {"largest_backlog": len(backlog) - 1}
-        return assemble(self.name, form, occupancy, diagnostics, list(warnings(form, occupancy)))
+        return assemble(self.name, form, occupancy, diagnostics, [*weak_spots(form, occupancy)])
 
 
 @hookimpl

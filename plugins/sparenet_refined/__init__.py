@@ -14,8 +14,16 @@ from sparenet import (
     find_topology,
     hookimpl,
 )
-from sparenet.analysis import Backlog, Graph, ProductForm, product_form, solve_backlog
-from sparenet.solving import around_depot, assemble, progress
+from sparenet.analysis import Graph
+from sparenet.productform import (
+    Backlog,
+    ProductForm,
+    around_depot,
+    assemble,
+    product_form,
+    solve_backlog,
+)
+from sparenet.solving import progress
 from sparenet_refined.fleet import Fleet, largest_backlog
 from sparenet_refined.tagged import BaseModel, base_model
 

@@ -5,16 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sparenet.analysis import (
-    Array,
-    Backlog,
-    ProductForm,
-    ProductTree,
-    backlog_polynomials,
-    mean,
-    normalised,
-)
-from sparenet.solving import Correction, Occupancy
+from sparenet.analysis import Array, ProductTree, mean, normalised
+from sparenet.productform import Backlog, Correction, Occupancy, ProductForm, backlog_polynomials
 from sparenet_refined.tagged import BaseModel, TaggedChain
 
 _NEGLECT = 1e-7

@@ -7,16 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis import (
-    Array,
-    Name,
-    ProductForm,
-    bypass,
-    log_factorials,
-    normalised,
-    queue_of,
-    time_at,
-)
+from sparenet.analysis import Array, Name, bypass, log_factorials, normalised, time_at
+from sparenet.productform import ProductForm, queue_of
 
 Ints = NDArray[np.int64]
 

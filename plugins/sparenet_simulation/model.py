@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sparenet as sn
-from sparenet.analysis import Array, Lane, Name, Role, Server, Structure, flattened, queue_of
+from sparenet.analysis import Array, Lane, Name, Role, Server, Structure, flattened
+from sparenet.productform import queue_of
 
 Ints = NDArray[np.int64]
 

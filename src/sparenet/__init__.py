@@ -3,8 +3,7 @@
 import importlib
 import typing
 
-from sparenet import analysis, solving
-from sparenet.analysis.aggregation import aggregate, flow_equivalent
+from sparenet import analysis, productform, solving
 from sparenet.analysis.topology import Topology, find_topology
 from sparenet.errors import FileWarning, ModelError, NotApplicableError, SolverError, SparenetError
 from sparenet.formats.files import load, load_result, save, save_result
@@ -32,6 +31,7 @@ from sparenet.model.stations import (
     TypicalServer,
 )
 from sparenet.model.validation import validate
+from sparenet.productform.aggregation import aggregate, flow_equivalent
 from sparenet.solving.dispatch import assess, solve
 from sparenet.solving.hooks import hookimpl
 from sparenet.solving.registry import plugin_problems, register, solvers, unregister
@@ -133,6 +133,7 @@ __all__ = [
     "optimize",
     "plots",
     "plugin_problems",
+    "productform",
     "register",
     "save",
     "save_result",

@@ -1,17 +1,9 @@
-"""Tools for solver authors: what a network is made of, and the mathematics that solvers share."""
+"""Tools for solver authors: what a network is made of."""
 
-from sparenet.analysis.aggregation import aggregate, flow_equivalent
-from sparenet.analysis.backlog import (
-    Backlog,
-    aggregate_depot,
-    backlog_polynomials,
-    solve_backlog,
-)
-from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
-from sparenet.analysis.depot import AggregatedDepot, thinned
-from sparenet.analysis.factors import ProductForm, SharedQueue, product_form
+import typing
+
 from sparenet.analysis.moves import Lane, Role, flattened, lanes
-from sparenet.analysis.queues import Queue, log_factorials, queue_of, time_at
+from sparenet.analysis.times import time_at
 from sparenet.analysis.topology import BaseTopology, Circuit, DepotTopology, Topology, find_topology
 from sparenet.analysis.visits import bypass, visit_ratios
 from sparenet.analysis.workload import loads, work_per_failure
@@ -19,6 +11,9 @@ from sparenet.model.network import Graph, Name
 from sparenet.model.stations import RateServer, Server
 from sparenet.model.structure import Cell, Flow, Structure
 from sparenet.model.validation import structure
+from sparenet.moved import forwarder
+from sparenet.numerics.convolution import ProductTree
+from sparenet.numerics.counts import Array, log_factorials, mean, normalised, thinned
 
 __all__ = [
     "AggregatedDepot",
@@ -62,3 +57,23 @@ __all__ = [
     "visit_ratios",
     "work_per_failure",
 ]
+
+# These were released here, before the product form had a package of its own.
+if typing.TYPE_CHECKING:
+    from sparenet.productform import (
+        AggregatedDepot,
+        Backlog,
+        ProductForm,
+        Queue,
+        SharedQueue,
+        aggregate_depot,
+        backlog_polynomials,
+        product_form,
+        queue_of,
+        solve_backlog,
+    )
+    from sparenet.productform.aggregation import aggregate, flow_equivalent
+else:
+    __getattr__ = forwarder(
+        __name__, __all__, "sparenet.productform", "sparenet.productform.aggregation"
+    )

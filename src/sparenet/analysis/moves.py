@@ -16,7 +16,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis.convolution import Array
 from sparenet.model.network import Name
 from sparenet.model.stations import (
     MultiServer,
@@ -26,6 +25,7 @@ from sparenet.model.stations import (
     TypicalServer,
 )
 from sparenet.model.structure import Flow, Structure
+from sparenet.numerics.counts import Array
 
 
 class Role(IntEnum):

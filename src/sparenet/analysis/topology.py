@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import attrs
 
-from sparenet.analysis.queues import is_instant
+from sparenet.analysis.times import is_instant
 from sparenet.analysis.visits import visit_ratios
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Graph, Name

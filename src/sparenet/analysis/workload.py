@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from sparenet.analysis.queues import time_at
+from sparenet.analysis.times import time_at
 from sparenet.analysis.visits import visit_ratios
 from sparenet.model.network import Name
 from sparenet.model.stations import MultiServer, RateServer, Station, SynchronizationQueue

@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from sparenet.analysis.factors import product_form
-from sparenet.analysis.queues import queue_of, time_at
+from sparenet.analysis.times import time_at
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.formats.disk import warn
 from sparenet.model.network import COSTS, Graph, Name
@@ -18,6 +17,8 @@ from sparenet.model.stations import (
 )
 from sparenet.model.structure import Structure
 from sparenet.model.validation import structure
+from sparenet.productform.factors import product_form
+from sparenet.productform.queues import queue_of
 
 _SCHEMA = {
     "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyBboxPatch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
-from sparenet.analysis.convolution import Array
+from sparenet.numerics.counts import Array
 from sparenet.report.figures import NotebookFigure
 from sparenet.report.layout import GAP, WIDTH, Layout, Point, arrange
 from sparenet.report.scene import Arrow, Card, Scene

@@ -1,11 +1,12 @@
 """Tools for solver authors: building a `Result`, compiling, running in parallel, and progress."""
 
-from sparenet.solving.assembly import assemble
-from sparenet.solving.bars import progress
-from sparenet.solving.compiling import compiled, compiled_in_place
+import typing
+
+from sparenet.moved import forwarder
+from sparenet.runtime.bars import progress
+from sparenet.runtime.compiling import compiled, compiled_in_place
+from sparenet.runtime.parallel import Pool, pool
 from sparenet.solving.measures import base_measures, station_measures
-from sparenet.solving.occupancy import Correction, Occupancy, around_depot
-from sparenet.solving.parallel import Pool, pool
 
 __all__ = [
     "Correction",
@@ -20,3 +21,9 @@ __all__ = [
     "progress",
     "station_measures",
 ]
+
+# These were released here, before the product form had a package of its own.
+if typing.TYPE_CHECKING:
+    from sparenet.productform import Correction, Occupancy, around_depot, assemble
+else:
+    __getattr__ = forwarder(__name__, __all__, "sparenet.productform")

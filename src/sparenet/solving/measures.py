@@ -5,11 +5,11 @@ from operator import mul
 
 import numpy as np
 
-from sparenet.analysis.convolution import Array, mean
 from sparenet.model.checks import FrozenDict
 from sparenet.model.network import Name
 from sparenet.model.stations import MultiServer, RateServer, SynchronizationQueue
 from sparenet.model.structure import Structure
+from sparenet.numerics.counts import Array, mean
 from sparenet.solving.result import BaseMeasures, ClassMeasures, StationMeasures
 
 # Up to this size a distribution has an entry for every possible count, whoever solved it.

@@ -14,9 +14,9 @@ from sparenet.errors import ModelError, SparenetError
 from sparenet.model import checks, limits
 from sparenet.model.network import Graph
 from sparenet.model.validation import validate
-from sparenet.solving.bars import progress
+from sparenet.runtime.bars import progress
+from sparenet.runtime.parallel import Pool, pool
 from sparenet.solving.dispatch import SolverChoice, candidates, solve_among
-from sparenet.solving.parallel import Pool, pool
 from sparenet.solving.solver import Solver
 from sparenet.studies.parameters import Parameters
 from sparenet.tables import Row, Table, columns

@@ -13,10 +13,10 @@ from itertools import product
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array, normalised
-from sparenet.analysis.queues import AMPLE
 from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
 from sparenet.model.network import Name
+from sparenet.numerics.counts import Array, normalised
+from sparenet.productform.queues import AMPLE
 from sparenet.studies.optimize.space import Space
 
 _FEW_BASES = 9

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import attrs
 
-from sparenet.analysis.factors import product_form
 from sparenet.analysis.topology import find_topology
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Graph
+from sparenet.productform.factors import product_form
 from sparenet.solving.dispatch import ranked, verdict_of
 from sparenet.solving.solver import Can, Solver
 from sparenet.studies.optimize import strategy

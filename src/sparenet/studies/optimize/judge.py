@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis.convolution import Array
 from sparenet.errors import ModelError, NotApplicableError, SolverError
+from sparenet.numerics.counts import Array
 from sparenet.solving.dispatch import solve_among
 from sparenet.solving.solver import Solver
 from sparenet.studies.optimize.space import Plan, Space, changed

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis.convolution import Array
+from sparenet.numerics.counts import Array
 from sparenet.studies.optimize.judge import Menu
 
 Rows = NDArray[np.int64]

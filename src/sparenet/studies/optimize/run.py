@@ -7,12 +7,12 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array
 from sparenet.analysis.workload import loads
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.model import checks
 from sparenet.model.network import Graph
-from sparenet.solving.bars import progress
+from sparenet.numerics.counts import Array
+from sparenet.runtime.bars import progress
 from sparenet.solving.dispatch import SolverChoice, candidates, solve_among, verdict_of
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver

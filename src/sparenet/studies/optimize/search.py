@@ -12,7 +12,7 @@ from itertools import combinations, product
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array
+from sparenet.numerics.counts import Array
 from sparenet.studies.optimize.judge import Judge, Menu
 from sparenet.studies.optimize.knapsack import Rows, marginal_path, near_step
 from sparenet.studies.optimize.space import Plan, changed

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from sparenet.analysis.backlog import backlog_polynomial, cut, settle_shares
-from sparenet.analysis.convolution import Array, ProductTree, mean, normalised
-from sparenet.analysis.depot import AggregatedDepot, RepairLoop, loop_shares, typical_weights
-from sparenet.analysis.factors import ProductForm, own_weights
-from sparenet.analysis.queues import log_factorials, time_at, with_servers
+from sparenet.analysis.times import time_at
+from sparenet.numerics.convolution import ProductTree
+from sparenet.numerics.counts import Array, log_factorials, mean, normalised
+from sparenet.productform.backlog import backlog_polynomial, cut, settle_shares
+from sparenet.productform.depot import AggregatedDepot, RepairLoop, loop_shares, typical_weights
+from sparenet.productform.factors import ProductForm, own_weights
+from sparenet.productform.queues import with_servers
 from sparenet.studies.optimize.judge import Judge, Menu
 from sparenet.studies.optimize.knapsack import Rows
 from sparenet.studies.optimize.space import Plan, Space

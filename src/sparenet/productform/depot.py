@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis.convolution import Array, ProductTree, normalised
-from sparenet.analysis.queues import AMPLE, Queue, log_factorials, queue_of, time_at, with_servers
+from sparenet.analysis.times import time_at
 from sparenet.analysis.topology import Circuit
 from sparenet.analysis.visits import visit_ratios
 from sparenet.model.network import Name
 from sparenet.model.structure import Flow, Structure
+from sparenet.numerics.convolution import ProductTree
+from sparenet.numerics.counts import Array, normalised, thinned
+from sparenet.productform.queues import AMPLE, Queue, queue_of, with_servers
 
 # Ample stations with a smaller share of the ample work are pooled, so that a thousand return
 # legs cost one convolution.
@@ -141,22 +143,3 @@ class AggregatedDepot:
         for i in np.flatnonzero(self._pooled):
             found[names[i]] = thinned(parts[-1], self._work[i] / pool if pool else 0.0)
         return found
-
-
-def thinned(distribution: Array, share: float, most: float = math.inf) -> Array:
-    """The chance that 0, 1... up to `most` are kept, if each is with probability `share`."""
-    if share in (0, 1):
-        return distribution if share else np.ones(1)
-    support = np.flatnonzero(distribution > 1e-30)
-    n = np.arange(support[0], support[-1] + 1)
-    centre = share * n[-1]
-    # Bernstein's inequality puts under 1e-20 of the probability beyond this.
-    j = np.arange(int(min(n[-1], most, centre + 10 * math.sqrt(centre) + 32)) + 1)[:, None]
-    factorials = log_factorials(int(n[-1]))
-    kept = np.zeros(len(j))
-    for block in np.array_split(n, 1 + len(n) * len(j) // 1_000_000):
-        rest = block - j
-        logs = factorials[block] - factorials[j] - factorials[np.abs(rest)]
-        logs += j * math.log(share) + rest * math.log1p(-share)
-        kept += np.exp(np.where(rest >= 0, logs, -np.inf)) @ distribution[block]
-    return kept

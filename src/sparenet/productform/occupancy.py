@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from sparenet.analysis.backlog import failure_rates, solve_backlog
-from sparenet.analysis.convolution import Array, mean
-from sparenet.analysis.depot import AggregatedDepot
-from sparenet.analysis.factors import ProductForm
 from sparenet.model.network import Name
+from sparenet.numerics.counts import Array, mean
+from sparenet.productform.backlog import failure_rates, solve_backlog
+from sparenet.productform.depot import AggregatedDepot
+from sparenet.productform.factors import ProductForm
 
 
 @attrs.frozen(eq=False)

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from sparenet.analysis.convolution import Array
-from sparenet.analysis.depot import AggregatedDepot
-from sparenet.analysis.factors import ProductForm
-from sparenet.analysis.queues import time_at
+from sparenet.analysis.times import time_at
 from sparenet.analysis.visits import instant_return
 from sparenet.model.network import Name
 from sparenet.model.stations import Server, TypicalServer
 from sparenet.model.structure import Routes
-from sparenet.solving.occupancy import Occupancy
+from sparenet.numerics.counts import Array
+from sparenet.productform.depot import AggregatedDepot
+from sparenet.productform.factors import ProductForm
+from sparenet.productform.occupancy import Occupancy
 
 
 class FillRates:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.analysis.convolution import Array
-from sparenet.solving.compiling import compiled
+from sparenet.numerics.counts import Array
+from sparenet.runtime.compiling import compiled
 
 Index = NDArray[np.int32]
 

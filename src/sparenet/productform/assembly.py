@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sparenet.analysis.convolution import Array, mean
-from sparenet.analysis.depot import AggregatedDepot
-from sparenet.analysis.factors import ProductForm
-from sparenet.analysis.queues import time_at
+from sparenet.analysis.times import time_at
 from sparenet.model.network import Name
-from sparenet.solving.fill_rates import FillRates
+from sparenet.numerics.counts import Array, mean
+from sparenet.productform.depot import AggregatedDepot
+from sparenet.productform.doubts import unequal_legs
+from sparenet.productform.factors import ProductForm
+from sparenet.productform.fill_rates import FillRates
+from sparenet.productform.occupancy import Occupancy
 from sparenet.solving.measures import base_measures, station_measures
-from sparenet.solving.occupancy import Occupancy
 from sparenet.solving.result import BaseMeasures, Result, StationMeasures
-from sparenet.solving.unequal_legs import unequal_legs
 
 
 def assemble(

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
-from sparenet.analysis.convolution import Array
 from sparenet.errors import SolverError
-from sparenet.solving.markov import kernels
+from sparenet.markov import kernels
+from sparenet.numerics.counts import Array
 
 _CHEAP_WORK = 1.5e9
 _WORTHWHILE_WORK = 1e11

@@ -5,11 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import attrs
 import numpy as np
 
-from sparenet.analysis.backlog import aggregate_depot
-from sparenet.analysis.convolution import ProductTree
-from sparenet.analysis.depot import AggregatedDepot, RepairLoop
-from sparenet.analysis.factors import factorise, own_weights
-from sparenet.analysis.queues import check_product_form, queue_of, time_at
+from sparenet.analysis.times import time_at
 from sparenet.analysis.topology import Circuit, Circuits, circuits, repair_loops
 from sparenet.analysis.visits import visit_ratios
 from sparenet.errors import ModelError, NotApplicableError
@@ -25,6 +21,11 @@ from sparenet.model.stations import (
 )
 from sparenet.model.structure import Flow, Structure
 from sparenet.model.validation import structure
+from sparenet.numerics.convolution import ProductTree
+from sparenet.productform.backlog import aggregate_depot
+from sparenet.productform.depot import AggregatedDepot, RepairLoop
+from sparenet.productform.factors import factorise, own_weights
+from sparenet.productform.queues import check_product_form, queue_of
 
 
 def aggregate(network: Graph) -> Network:

@@ -11,11 +11,12 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array, ProductTree, normalised
-from sparenet.analysis.depot import AggregatedDepot, RepairLoop, loop_shares
-from sparenet.analysis.factors import ProductForm, SharedQueue
-from sparenet.analysis.queues import AMPLE, log_factorials
 from sparenet.errors import SolverError
+from sparenet.numerics.convolution import ProductTree
+from sparenet.numerics.counts import Array, log_factorials, normalised
+from sparenet.productform.depot import AggregatedDepot, RepairLoop, loop_shares
+from sparenet.productform.factors import ProductForm, SharedQueue
+from sparenet.productform.queues import AMPLE
 
 T = TypeVar("T")
 

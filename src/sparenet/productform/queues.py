@@ -1,13 +1,12 @@
 """Stations as factors of a product form."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Name
 from sparenet.model.stations import (
@@ -18,6 +17,7 @@ from sparenet.model.stations import (
     Station,
     TypicalServer,
 )
+from sparenet.numerics.counts import Array, running_sum
 
 _ALWAYS_EMPTY = np.zeros(1)
 _ALWAYS_EMPTY.flags.writeable = False
@@ -48,22 +48,10 @@ class Queue:
         return running_sum(steps)
 
 
-def running_sum(steps: Array) -> Array:
-    """0, then the partial sums. Extended precision keeps 100,000 logarithms from drifting."""
-    sums = np.zeros(len(steps) + 1)
-    sums[1:] = np.cumsum(steps, dtype=np.longdouble)
-    return sums
-
-
 @lru_cache(maxsize=256)
 def _multi_server(servers: float, most: int) -> tuple[Array, Array]:
     counts = np.arange(most + 1, dtype=float)
     return counts, running_sum(np.log(np.minimum(counts[1:], servers)))
-
-
-def log_factorials(most: int) -> Array:
-    """log(n!) for n from 0 to `most`. The array is shared, so leave it unchanged."""
-    return _multi_server(most, most)[1]
 
 
 AMPLE = Queue()
@@ -82,15 +70,6 @@ def queue_of(station: Station) -> Queue:
     if isinstance(station, RateServer):
         return Queue(rates=station.rates)
     return AMPLE
-
-
-def time_at(station: Station, job_class: str) -> float:
-    """The work that one visit brings, in the unit of the station's `Queue` speeds."""
-    return station.mean_time(job_class) if isinstance(station, Server) else 1.0
-
-
-def is_instant(station: Station, job_classes: Iterable[str]) -> bool:
-    return not any(time_at(station, job_class) for job_class in job_classes)
 
 
 def check_product_form(name: Name, station: Station, job_classes: Sequence[str], most: int) -> bool:

@@ -11,9 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from sparenet.numerics.counts import Array
 
 _BATCH_LENGTH = 1024  # Beyond this, one tilt seldom covers a whole sequence.
 _BATCH_FLOOR = 1e-280
@@ -270,15 +269,3 @@ class _Windows:
             mass = distribution[start : start + len(values)]
             if mass.max() > 1e-150:
                 yield start, tilt, values, mass
-
-
-def normalised(log_weights: Array) -> Array:
-    """The probabilities that are proportional to `exp(log_weights)`."""
-    weights = np.exp(log_weights - log_weights.max())
-    result: Array = weights / weights.sum()
-    return result
-
-
-def mean(distribution: Array) -> float:
-    """The mean of a distribution on 0, 1, 2 and so on."""
-    return float(distribution @ np.arange(len(distribution), dtype=float))

@@ -5,21 +5,16 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from sparenet.analysis.convolution import Array, ProductTree
-from sparenet.analysis.queues import (
-    Queue,
-    check_product_form,
-    is_instant,
-    queue_of,
-    time_at,
-    with_servers,
-)
+from sparenet.analysis.times import is_instant, time_at
 from sparenet.analysis.topology import Circuit, Circuits, DepotTopology, circuits, topology
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import MultiServer, Server, Station
 from sparenet.model.structure import Structure
 from sparenet.model.validation import structure
+from sparenet.numerics.convolution import ProductTree
+from sparenet.numerics.counts import Array
+from sparenet.productform.queues import Queue, check_product_form, queue_of, with_servers
 
 
 @attrs.frozen(eq=False)

@@ -1,0 +1,1 @@
+"""Sparse Markov chains. `sparenet.solving.markov` has the public names."""

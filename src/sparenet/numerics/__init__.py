@@ -1,0 +1,1 @@
+"""Arithmetic on distributions of counts. `sparenet.analysis` has the public names."""

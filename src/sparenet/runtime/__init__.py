@@ -1,0 +1,1 @@
+"""Compiling, workers and progress. `sparenet.solving` has the public names."""
