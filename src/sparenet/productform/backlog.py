@@ -60,38 +60,63 @@ def cut(log_weights: Array, peak_demand: float) -> int:
     return int(np.count_nonzero(np.cumsum(steady[::-1]) > NEGLIGIBLE))
 
 
+def split_backlogs(
+    tree: ProductTree, weights: Sequence[Array]
+) -> tuple[list[Array], list[list[Array]]]:
+    """The distribution of the total backlog, and of each base's, for each fleet in the `tree`.
+
+    The tree holds the bases' polynomials, and `weights` has each depot's log(W(k) / k!).
+    """
+    totals = []
+    for bases, depot in zip(tree.totals, weights, strict=True):
+        total, size = np.zeros(len(bases)), len(depot)
+        total[:size] = normalised(depot + log_factorials(size - 1) + bases[:size])
+        totals.append(total)
+    return totals, tree.split(totals)
+
+
 def _hub(form: ProductForm) -> SharedQueue:
     assert form.depot is not None
     return next(shared for shared in form.shared if shared.station == form.depot.station)
 
 
-class _Depot:
-    """The depot's side of the product form, for any split of the demand over its loops."""
+class DepotSide:
+    """The depot's side of the product form: who calls on it, and which loops they take."""
 
     def __init__(self, form: ProductForm) -> None:
         assert form.depot is not None
-        self._hub, self._spares = _hub(form), form.depot.spares
-        users = np.flatnonzero(self._hub.demands)
+        self.hub = _hub(form)
+        self.loop = RepairLoop(form.structure, form.depot.loops) if form.depot.loops else None
+        self._loop_of = self.loop.taken_by(form.circuits, self.hub.demands) if self.loop else None
+
+    def shares(self, failure_rates: Array) -> Array:
+        """Each loop's share of the requests."""
+        return loop_shares(self._loop_of, failure_rates * self.hub.demands)
+
+
+class _Depot(DepotSide):
+    """The depot with the network's own stock, for any split of the demand over its loops."""
+
+    def __init__(self, form: ProductForm) -> None:
+        super().__init__(form)
+        assert form.depot is not None
+        self._spares = form.depot.spares
+        users = np.flatnonzero(self.hub.demands)
         self.most = sum(form.circuits[i].population for i in users)
         rates = form.own_throughputs
         self.unhindered = np.array([rate[-1] for rate in rates])
         ends = np.cumsum([0, *map(len, rates[:-1])])
-        self._peak = float(np.maximum.reduceat(np.concatenate(rates), ends) @ self._hub.demands)
-        self.loop = RepairLoop(form.structure, form.depot.loops) if form.depot.loops else None
-        self._loop_of = self.loop.taken_by(form.circuits, self._hub.demands) if self.loop else None
-
-    def shares(self, failure_rates: Array) -> Array:
-        return loop_shares(self._loop_of, failure_rates * self._hub.demands)
+        self._peak = float(np.maximum.reduceat(np.concatenate(rates), ends) @ self.hub.demands)
 
     def aggregate(self, shares: Array, backlog: int) -> AggregatedDepot:
         assert self.loop is not None
-        demand = float(self.unhindered @ self._hub.demands)
+        demand = float(self.unhindered @ self.hub.demands)
         return AggregatedDepot(self.loop, shares, self._spares, demand, backlog)
 
     def weights(self, shares: Array) -> tuple[Array, AggregatedDepot | None]:
         """log(W(k) / k!) as far as the backlog matters."""
         if self.loop is None:
-            weights = self._hub.queue.log_weights(1.0, self.most)
+            weights = self.hub.queue.log_weights(1.0, self.most)
             return weights[: cut(weights, self._peak) + 1], None
         # A loop of plain servers never slows down as it fills, so its last rate bounds the rest.
         steady = not any(queue.rates for queue in self.loop.queues)
@@ -143,16 +168,12 @@ def settle_shares(attempt: Callable[[Array], tuple[T, Array]], shares: Array) ->
 def _distribute(
     form: ProductForm, tree: ProductTree, weights: Array, depot: AggregatedDepot | None
 ) -> Backlog:
-    (bases,) = tree.totals
-    size = len(weights)
-    total = np.zeros(len(bases))
-    total[:size] = normalised(weights + log_factorials(size - 1) + bases[:size])
-    (per_base,) = tree.split([total])
+    (total,), (per_base,) = split_backlogs(tree, [weights])
     at_home = [
         _at_home(own, circuit.population)
         for own, circuit in zip(per_base, form.circuits, strict=True)
     ]
-    return Backlog(total[:size], per_base, at_home, failure_rates(form, at_home), depot)
+    return Backlog(total[: len(weights)], per_base, at_home, failure_rates(form, at_home), depot)
 
 
 def _at_home(backlog: Array, population: int) -> Array:

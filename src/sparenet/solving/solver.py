@@ -1,12 +1,15 @@
 """What a solver is, and what it may say of a network."""
 
+import importlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
 
 from sparenet.model.network import Graph
 from sparenet.solving.result import Accuracy, Result
+from sparenet.solving.valuation import Item, Valuation
 
 
 @attrs.frozen
@@ -41,8 +44,8 @@ class Solver(ABC):
     automatic: ClassVar[bool] = True
     """Whether `solve` may choose this solver when the user names none."""
     aggregated: ClassVar[bool] = False
-    """Whether its answers are those of the aggregated product form. If so, `optimize` works them
-    out itself for each plan, which is far quicker than solving. Subclasses do not inherit this."""
+    """Whether its answers are those of the aggregated product form. If so, it gets that method's
+    `valuation`. Subclasses do not inherit this."""
 
     @abstractmethod
     def assess(self, network: Graph) -> Verdict:
@@ -57,3 +60,25 @@ class Solver(ABC):
 
         Raise `SolverError` rather than return a number that may be wrong.
         """
+
+    def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation | None:
+        """Optional: a quick way for `optimize` to value plans that set the levels of `items`.
+
+        `assess` has accepted the network, and the levels that it holds now do not matter. Given
+        `None`, a network is solved for each plan. A subclass that replaces `solve` does not
+        inherit this method, since its answers may differ.
+        """
+        return None
+
+
+def valuation_of(solver: Solver, network: Graph, items: Sequence[Item]) -> Valuation | None:
+    """The valuation that `solver` offers, if it stands for that solver's own `solve`."""
+    nearest = next(k for k in type(solver).__mro__ if vars(k).keys() & {"solve", "valuation"})
+    if callable(vars(nearest).get("valuation")) and nearest is not Solver:
+        return solver.valuation(network, items)
+    if not vars(type(solver)).get("aggregated"):
+        return None
+    # The released flag names a method, whose package lies above this one.
+    plans = importlib.import_module("sparenet.productform.plans")
+    offered: Valuation | None = plans.plan_valuation(network, items)
+    return offered

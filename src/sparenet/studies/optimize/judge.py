@@ -1,155 +1,93 @@
-"""How plans are valued: by any solver, one solve for each."""
+"""Values plans: by the solver's own valuation, or else with one solve for each."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Mapping, Sequence
 
-import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from sparenet.errors import ModelError, NotApplicableError, SolverError
 from sparenet.numerics.counts import Array
 from sparenet.solving.dispatch import solve_among
 from sparenet.solving.solver import Solver
-from sparenet.studies.optimize.space import Plan, Space, changed
+from sparenet.solving.valuation import Levels, Valuation
+from sparenet.studies.optimize.space import Plan, Space
+
+MEASURES = ("availability", "operating_share")
+_ROUNDING = 1e-9
 
 
-@attrs.frozen(eq=False)
-class Menu:
-    """Some choices for one base's own items, all else being as in a plan.
+class Solving(Valuation):
+    """The valuation of solvers that offer none: each plan is built as a network, and solved."""
 
-    Row i has the `levels` of those items, their `cost` over the plan's, the predicted `gain` in the
-    fleet's objective, and the base's `own` value of it.
-    """
-
-    levels: NDArray[np.int64]
-    cost: Array
-    gain: Array
-    own: Array
-
-    def only(self, rows: NDArray[np.bool_] | np.bool_) -> "Menu":
-        return Menu(self.levels[rows], self.cost[rows], self.gain[rows], self.own[rows])
-
-
-class Judge(ABC):
-    """Values plans. `objective` is 0 for availability and 1 for the share of machines operating."""
-
-    def __init__(self, space: Space, objective: int) -> None:
-        self.space, self.objective = space, objective
-        self.weights = np.array(space.machines) / sum(space.machines)
+    def __init__(self, space: Space, solvers: Sequence[Solver], measure: str) -> None:
+        self._space, self._solvers, self._measure = space, solvers, measure
         self.refusal: str | None = None
-        """Why some plan could not be valued."""
         self.statistical = False
 
-    @abstractmethod
-    def measures(self, plans: Sequence[Plan]) -> Sequence[Array | None]:
-        """For each plan, a row of the bases' availabilities and a row of their operating shares."""
+    def values(self, plans: Levels) -> Mapping[str, Array]:
+        found = np.array([self._solve(tuple(plan)) for plan in plans.tolist()])
+        return {name: found[:, row] for row, name in enumerate(MEASURES)}
 
-    @abstractmethod
-    def menus(self, plan: Plan, budget: float) -> list[Menu] | None:
-        """Each base's alternatives to `plan`, none of which need cost over `budget` by itself."""
-
-    def staffings(self, base: int, plan: Plan) -> list[tuple[int, ...]]:
-        """Levels of a base's repairers that are worth a look, the plan's own first."""
-        space, indices = self.space, self.space.local[base][1:]
-        now = tuple(plan[i] for i in indices)
-        found = [
-            now,
-            *(
-                tuple(min(space.keeping_up(i) + more, space.items[i].most) for i in indices)
-                for more in (0, 1)
-            ),
-        ]
-        found.append(tuple(space.least[i] for i in indices))
-        for place, i in enumerate(indices):
-            for step in (-1, 1, 2):
-                if space.items[i].least <= now[place] + step <= space.items[i].most:
-                    found.append(changed(now, [place], [now[place] + step]))
-        return list(dict.fromkeys(found))
-
-    def most_spares(self, base: int, budget: float) -> int:
-        item = self.space.items[base]
-        return int(min(item.most, item.least + max(budget, 0) / item.price + 1e-9))
-
-    def menu(
-        self, base: int, plan: Plan, levels: NDArray[np.int64], gain: Array, own: Array
-    ) -> Menu:
-        indices = self.space.local[base]
-        prices = np.array([self.space.items[i].price for i in indices])
-        return Menu(levels, (levels - [plan[i] for i in indices]) @ prices, gain, own)
-
-
-class SolverJudge(Judge):
-    """Finds menus by changing all bases at once, and reading off each base's own measure."""
-
-    def __init__(self, space: Space, objective: int, solvers: Sequence[Solver]) -> None:
-        super().__init__(space, objective)
-        self._solvers = solvers
-        self._known: dict[Plan, Array | None] = {}
-
-    def measures(self, plans: Sequence[Plan]) -> list[Array | None]:
-        for plan in plans:
-            if plan not in self._known:
-                self._known[plan] = self._solve(plan)
-        return [self._known[plan] for plan in plans]
-
-    def _solve(self, plan: Plan) -> Array | None:
+    def _solve(self, plan: Plan) -> Array:
+        space = self._space
         try:
-            result = solve_among(self.space.apply(plan), self._solvers)
+            result = solve_among(space.apply(plan), self._solvers)
         except (ModelError, NotApplicableError, SolverError) as error:
             self.refusal = self.refusal or str(error)
-            return None
+            return np.full((len(MEASURES), len(space.bases)), np.nan)
         self.statistical |= result.accuracy == "statistical"
-        bases = [result.bases.get(name) for name in self.space.bases]
+        bases = [result.bases.get(name) for name in space.bases]
         found = np.array(
             [(b.availability, b.operating) if b else (None, None) for b in bases], dtype=float
         ).T
-        if np.isnan(found[self.objective]).any():
-            raise NotApplicableError(
-                f"solver {result.solver!r} does not give the measure to optimise; use another"
-            )
-        found[1] /= self.space.machines
+        if np.isnan(found[MEASURES.index(self._measure)]).any():
+            raise _lacks_measure(result.solver)
+        found[1] /= space.machines
         return found
 
-    def menus(self, plan: Plan, budget: float) -> list[Menu] | None:
-        (now,) = self.measures([plan])
-        if now is None:
-            return None
-        bases = range(len(self.space.bases))
-        seen = [
-            {tuple(plan[i] for i in self.space.local[b]): now[self.objective, b]} for b in bases
-        ]
-        staffings = [self.staffings(b, plan) for b in bases]
-        for variant in range(max(map(len, staffings))):
-            staff = [choices[min(variant, len(choices) - 1)] for choices in staffings]
-            for probe, found in self._probes(plan, staff, budget):
-                for b in bases:
-                    seen[b].setdefault(tuple(probe[i] for i in self.space.local[b]), found[b])
-        menus = []
-        for b in bases:
-            own = np.array(list(seen[b].values()))
-            menus.append(
-                self.menu(b, plan, np.array(list(seen[b])), self.weights[b] * (own - own[0]), own)
-            )
-        return menus
 
-    def _probes(
-        self, plan: Plan, staff: Sequence[Sequence[int]], budget: float
-    ) -> Iterator[tuple[Plan, Array]]:
-        space, bases = self.space, range(len(self.space.bases))
-        for b in bases:
-            plan = changed(plan, space.local[b][1:], staff[b])
-        reach = max(space.items[b].ample for b in bases)
-        farther = (int(3 * 1.45**n) for n in count())
-        for step in (s for steps in ((-4, -2, -1, 0, 1, 2), farther) for s in steps):
-            spares = [
-                max(space.least[b], min(plan[b] + step, self.most_spares(b, budget))) for b in bases
-            ]
-            probe = changed(plan, bases, spares)
-            (found,) = self.measures([probe])
-            if found is not None:
-                yield probe, found[self.objective]
-            # Look further only while some base is still on the flat start of its curve.
-            if step >= 3 and (found is None or step > reach or found[self.objective].min() > 0.6):
-                return
+def _lacks_measure(solver: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"solver {solver!r} does not give the measure to optimise; use another"
+    )
+
+
+class Judge:
+    """Checks and keeps what a valuation says. `objective` is the index of one of `MEASURES`."""
+
+    def __init__(self, space: Space, objective: int, valuation: Valuation, solver: Solver) -> None:
+        self.space, self.objective, self.valuation = space, objective, valuation
+        self.weights = np.array(space.machines) / sum(space.machines)
+        self.statistical = False
+        self.refusal: str | None = None
+        """Why some plan could not be valued."""
+        self._solver = solver.name
+        self._known: dict[Plan, Array | None] = {}
+
+    def measures(self, plans: Sequence[Plan]) -> list[Array | None]:
+        """For each plan, a row of the bases' values for each measure; `None` if it has no value."""
+        if fresh := [plan for plan in dict.fromkeys(plans) if plan not in self._known]:
+            found = self._checked(self.valuation.values(np.array(fresh)), len(fresh))
+            refused = np.isnan(found[:, self.objective]).any(axis=1)
+            for plan, measures, unknown in zip(fresh, found, np.ravel(refused), strict=True):
+                self._known[plan] = None if unknown else measures
+            if isinstance(self.valuation, Solving):
+                self.refusal = self.valuation.refusal
+                self.statistical |= self.valuation.statistical
+            elif refused.any():
+                self.refusal = f"solver {self._solver!r} gave no value for them"
+        return [self._known[plan] for plan in plans]
+
+    def _checked(self, values: Mapping[str, Array], plans: int) -> Array:
+        shape = plans, len(self.weights)
+        if isinstance(values, Mapping) and MEASURES[self.objective] not in values:
+            raise _lacks_measure(self._solver)
+        found = np.full((plans, len(MEASURES), len(self.weights)), np.nan)
+        for row, name in enumerate(MEASURES):
+            given = values.get(name, found[:, row]) if isinstance(values, Mapping) else None
+            if np.shape(given) != shape or (np.abs(np.array(given) - 0.5) > 0.5 + _ROUNDING).any():
+                raise SolverError(
+                    f"the valuation of solver {self._solver!r} must map {name!r} to shares from 0 "
+                    "to 1, with a row for each plan and a column for each base"
+                )
+            found[:, row] = given
+        return found

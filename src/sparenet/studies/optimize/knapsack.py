@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparenet.numerics.counts import Array
-from sparenet.studies.optimize.judge import Menu
+from sparenet.studies.optimize.menus import Menu
 
 Rows = NDArray[np.int64]
 

@@ -19,7 +19,6 @@ from sparenet.solving.solver import Can, Solver
 from sparenet.studies.optimize import strategy, write_up
 from sparenet.studies.optimize.ceiling import ceiling
 from sparenet.studies.optimize.effort import Effort, appoint
-from sparenet.studies.optimize.judge import SolverJudge
 from sparenet.studies.optimize.outcome import Optimum
 from sparenet.studies.optimize.search import Goal, Point, Search
 from sparenet.studies.optimize.space import Space
@@ -161,9 +160,7 @@ def _refuse_unreachable(search: Search, goal: Goal, objective: str) -> None:
     if limit is None or (limit.base is None and limit.value > (goal.target or 0)):
         return
     # A solver that ignores repair capacity has no ceiling, and shows it on a generous plan.
-    if isinstance(search.judge, SolverJudge) and all(
-        map(Goal(target=goal.target or 0).is_met, search.score([strategy.generous(space)]))
-    ):
+    if all(map(Goal(target=goal.target or 0).is_met, search.score([strategy.generous(space)]))):
         return
     what = f"the target of {goal.target:g}" if goal.target else "the minimums"
     best = f" The best attainable {objective} is {limit.value:.4f}."

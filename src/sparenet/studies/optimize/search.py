@@ -13,8 +13,9 @@ import attrs
 import numpy as np
 
 from sparenet.numerics.counts import Array
-from sparenet.studies.optimize.judge import Judge, Menu
+from sparenet.studies.optimize.judge import Judge
 from sparenet.studies.optimize.knapsack import Rows, marginal_path, near_step
+from sparenet.studies.optimize.menus import Menu, menus_at
 from sparenet.studies.optimize.space import Plan, changed
 
 _FEW_CENTRAL = 3
@@ -92,7 +93,7 @@ class Search:
         if plan not in self._menus:
             if len(self._menus) * len(self.minimums) >= _MENUS_KEPT:
                 del self._menus[next(iter(self._menus))]
-            self._menus[plan] = self.judge.menus(plan, self._spendable)
+            self._menus[plan] = menus_at(self.judge, plan, self._spendable)
         return self._menus[plan]
 
     def with_rows(self, plan: Plan, menus: Sequence[Menu], rows: Rows) -> Plan:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 
@@ -12,6 +12,7 @@ from sparenet.model import checks, limits
 from sparenet.model.network import Graph, Name, Network, editable_copy
 from sparenet.model.stations import AmpleServer, MultiServer, SynchronizationQueue
 from sparenet.model.validation import structure
+from sparenet.solving.valuation import Item
 
 Plan = tuple[int, ...]
 """One level for each item of a `Space`."""
@@ -20,13 +21,9 @@ _FAR_BEYOND_NEED = 2000
 
 
 @attrs.frozen
-class Item:
-    """Spares at one site, or repairers at one station."""
+class PricedItem(Item):
+    """An item with its price, and the levels that are open to it."""
 
-    kind: Literal["spares", "repairers"]
-    station: Name
-    base: str | None
-    """The one base that it serves directly, or `None` for the depot and other shared places."""
     price: float
     today: int
     least: int
@@ -85,11 +82,13 @@ class Space:
         today: int,
         away: float,
         room: int,
-    ) -> Item:
+    ) -> PricedItem:
         ample = math.ceil(away + 5 * math.sqrt(away) + 4) if away else 0
         least = today if self._keep else 0
         most = max(least, min(room, max(_FAR_BEYOND_NEED, 4 * ample))) if away else least
-        return Item("spares", station, base, price or 1.0, today, least, most, min(ample, most))
+        return PricedItem(
+            "spares", station, base, price or 1.0, today, least, most, min(ample, most)
+        )
 
     def _own_stock(self, base: str) -> Name | None:
         """The base's own stock point. The only one in a network is the depot."""
@@ -97,7 +96,7 @@ class Space:
         lone = len(checked.classes) == 1 and len({stock for stock, _ in checked.loops}) == 1
         return None if lone else checked.bases[base].stock
 
-    def _base_spares(self, name: str) -> Item:
+    def _base_spares(self, name: str) -> PricedItem:
         checked, cell = self.structure, self.structure.bases[name]
         own = self._own_stock(name) if cell.stock is not None else None
         today = (
@@ -121,7 +120,7 @@ class Space:
             )
         return int(getattr(station, field))
 
-    def _other_items(self) -> Iterator[Item]:
+    def _other_items(self) -> Iterator[PricedItem]:
         checked = self.structure
         taken = {item.station for item in self.items}
         cells = {cell.station for cell in checked.bases.values()}
@@ -160,7 +159,7 @@ class Space:
                 if work
                 else least
             )
-            yield Item(
+            yield PricedItem(
                 "repairers",
                 name,
                 base,
@@ -212,7 +211,7 @@ class Space:
                 self._set_base_spares(network, item, item.base, level)
         return network
 
-    def _set_base_spares(self, network: Network, item: Item, base: str, level: int) -> None:
+    def _set_base_spares(self, network: Network, item: PricedItem, base: str, level: int) -> None:
         cell = self.structure.bases[base]
         queued = level
         if item.station != cell.station:
