@@ -21,6 +21,8 @@ from sparenet.model.distributions import (
     Weibull,
 )
 from sparenet.model.network import Network
+from sparenet.model.parts import Part, Shop, Site, Stock
+from sparenet.model.parts_builder import multi_echelon
 from sparenet.model.sites import Base, Depot, JobShop, WorkCentre
 from sparenet.model.stations import (
     AmpleServer,
@@ -102,14 +104,18 @@ __all__ = [
     "Network",
     "NotApplicableError",
     "Optimum",
+    "Part",
     "Plan",
     "Purchase",
     "Result",
+    "Shop",
+    "Site",
     "Solver",
     "SolverError",
     "SparenetError",
     "Station",
     "StationMeasures",
+    "Stock",
     "Sweep",
     "SweepPoint",
     "SynchronizationQueue",
@@ -130,6 +136,7 @@ __all__ = [
     "hookimpl",
     "load",
     "load_result",
+    "multi_echelon",
     "optimize",
     "plots",
     "plugin_problems",

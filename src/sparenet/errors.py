@@ -1,6 +1,6 @@
 """The exceptions sparenet raises on purpose."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -22,6 +22,19 @@ class SolverError(SparenetError):
 
 class FileWarning(UserWarning):
     """Part of a file was left out or had to be interpreted."""
+
+
+PROBLEMS_SHOWN = 20
+
+
+def listed(problems: Sequence[object]) -> str:
+    """One message for all the problems of a model."""
+    if len(problems) == 1:
+        return str(problems[0])
+    lines = [f"{len(problems):,} problems", *map(str, problems[:PROBLEMS_SHOWN])]
+    if len(problems) > PROBLEMS_SHOWN:
+        lines.append(f"and {len(problems) - PROBLEMS_SHOWN:,} more")
+    return "\n  ".join(lines)
 
 
 @contextmanager

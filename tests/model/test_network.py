@@ -81,7 +81,6 @@ def test_three_thirds_pass(third):
             lambda: network([("plant", "cell", "shop"), ("plant", "shop", "shop")]),
             "never returns.*home 'cell'",
         ),
-        (lambda: network([*TOUR, ("failed", "stock", "stock")]), "takes no time"),
         (lambda: network([*TOUR, *LOOP, ("faild", "shop", "stock")]), "did you mean 'failed'"),
         (lambda: network([*TOUR, ("failed", "stock", "shpo")]), "'shpo'.*did you mean 'shop'"),
         (lambda: network(TOUR + LOOP, home="stock"), "home 'stock' is a stock point"),

@@ -21,7 +21,7 @@ from tests.fleets import base, depot, exchange, overhaul
         ({"local_repair_probability": 50}, "between 0 and 1"),
         ({"repairers": None}, "repairers is missing"),
         ({"transport_rate": 0}, "transport_rate must be greater than 0"),
-        ({"spare_cost": 0}, "spare_cost must be greater than 0"),
+        ({"spare_cost": -1}, "spare_cost must be 0 or more"),
         ({"shop": overhaul()}, "shop and repairers are both given"),
     ],
 )

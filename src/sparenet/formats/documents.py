@@ -12,7 +12,7 @@ from sparenet.formats.disk import warn
 from sparenet.model import checks, limits
 from sparenet.model.builder import two_echelon
 from sparenet.model.distributions import Distribution
-from sparenet.model.network import COSTS, Graph, Network
+from sparenet.model.network import BOUNDS, COSTS, LABELS, Graph, Network
 from sparenet.model.recovery import sites_of
 from sparenet.model.sites import Base, Depot
 from sparenet.solving.registry import installed
@@ -109,13 +109,16 @@ def _from_graph(top: Mapping[str, Any]) -> Network:
             if not isinstance(kind, str) or kind not in types:
                 problem = "type is missing" if kind is None else f"unknown type {checks.show(kind)}"
                 raise ModelError(f"{problem}; {checks.suggest(kind or '', types)}")
-            checks.keys(fields, [*(field.alias for field in attrs.fields(types[kind])), *COSTS])
+            own = [field.alias for field in attrs.fields(types[kind])]
+            checks.keys(fields, [*own, *COSTS, *LABELS, *BOUNDS])
+            marks = {k: _mark(fields.pop(k), k) for k in list(fields) if k not in (*own, *COSTS)}
             costs = {key: fields.pop(key, None) for key in COSTS}
             try:
                 station = checks.build(types[kind], fields)
             except (ValueError, TypeError) as error:  # A plugin's own validators raise these.
                 raise ModelError(str(error.args[0] if error.args else error)) from None
         network.add_station(name, station, **costs)
+        network.nodes[name].update(marks)
     for name, entry in checks.table(top["classes"], "classes").items():
         with located(f"class {name!r}"):
             fields = _given(entry, "it")
@@ -129,6 +132,12 @@ def _from_graph(top: Mapping[str, Any]) -> Network:
             source, target = (checks.text(fields[key], key) for key in ("from", "to"))
         network.add_route(source, target, fields["class"], fields.get("probability", 1))
     return network
+
+
+def _mark(value: object, key: str) -> str | int:
+    if key in BOUNDS:
+        return checks.count(value, key)
+    return "" if key == "shop" and value == "" else checks.text(value, key)
 
 
 def plain(value: Any) -> Any:
@@ -176,8 +185,10 @@ def to_document(network: Graph) -> dict[str, Any]:
                 f"station {name!r}: {type(station).__name__} could not be read back; give it a "
                 "kind of its own, and register it"
             )
-        costs = {key: data[key] for key in COSTS if data.get(key) is not None}
-        stations[name] = {"type": station.kind, **plain(station), **plain(costs)}
+        fields = plain(station)
+        marks = {key: data[key] for key in (*COSTS, *BOUNDS) if data.get(key) is not None}
+        marks |= {key: str(data[key]) for key in LABELS if key in data and key not in fields}
+        stations[name] = {"type": station.kind, **fields, **plain(marks)}
         for job_class, population in data.get("classes", {}).items():
             classes[job_class] = {"population": int(population), "home": name}
     routes = [

@@ -12,7 +12,7 @@ from sparenet.formats.numerals import Decimal
 from sparenet.formats.renaming import as_sites
 from sparenet.model import checks
 from sparenet.model.builder import two_echelon
-from sparenet.model.network import COSTS, Graph, Network
+from sparenet.model.network import BOUNDS, CATALOGUE, COSTS, LABELS, NOTES, Graph, Network
 from sparenet.model.validation import validate
 from sparenet.solving.result import Result
 from sparenet.tables import Row
@@ -92,7 +92,8 @@ def _serialise(network: Graph, suffix: str) -> bytes:
 def _warn_of_extras(network: Graph) -> None:
     extras = {key for _, data in network.nodes(data=True) for key in data}
     extras |= {key for *_, data in network.edges(data=True) for key in data}
-    extras = {*extras, *network.graph} - {"station", "classes", "job_class", "probability", *COSTS}
+    extras -= {"station", "classes", "job_class", "probability", *COSTS, *LABELS, *BOUNDS}
+    extras |= network.graph.keys() - {CATALOGUE, NOTES}
     if extras:
         disk.warn(f"Model files have no place for the attributes {sorted(map(str, extras))}.")
 

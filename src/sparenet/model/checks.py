@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 # Loose enough for thirds typed to six decimals, tight enough to catch 0.333.
 SUM_TOLERANCE = 2e-6
+_ROUNDING = 1e-12  # What a formula such as 1 - 0.9 - 0.1 leaves behind.
 
 _brief = reprlib.Repr()
 _brief.maxstring = 80
@@ -52,16 +53,24 @@ def show(value: object) -> str:
 def suggest(word: object, known: Iterable[object]) -> str:
     """The end of a message about an unknown `word`: its near match, or the choices."""
     choices = [str(name) for name in known]
-    near = difflib.get_close_matches(str(word).lower(), choices[:2000], n=1)
+    folded = {name.casefold(): name for name in choices}
+    typed = str(word).casefold()
+    near = [typed] if typed in folded else difflib.get_close_matches(typed, list(folded)[:2000], 1)
     if near:
-        return f"did you mean {near[0]!r}?"
+        return f"did you mean {folded[near[0]]!r}?"
     if not choices:
         return "none is available"
     return "choose from " + ", ".join(map(repr, choices[:16])) + (", ..." if choices[16:] else "")
 
 
+def some(names: Sequence[str], most: int = 5) -> str:
+    """A list for a note, cut short."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
 def number(value: object, field: str) -> float:
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)):
         raise ModelError(f"{field} must be a number, not {show(value)}")
     try:
         result = float(value)
@@ -93,9 +102,17 @@ def positive(value: object, field: str) -> float:
 
 def probability(value: object, field: str) -> float:
     result = number(value, field)
-    if not 0 <= result <= 1:
+    if not -_ROUNDING <= result <= 1 + _ROUNDING:
         raise ModelError(f"{field} must be between 0 and 1, not {show(value)}")
-    return result
+    return min(max(0.0, result), 1.0)
+
+
+def share_of_time(value: object, field: str) -> float:
+    if not 0 < number(value, field) <= 1:
+        raise ModelError(
+            f"{field} must be over 0 and at most 1, not {show(value)}; 8 hours a day is 0.333"
+        )
+    return positive(value, field)
 
 
 def count(value: object, field: str, least: int = 0, most: int = limits.ITEMS_PER_SITE) -> int:

@@ -2,9 +2,10 @@
 
 ITEMS_PER_SITE = 100_000
 ITEMS = 2_000_000
+STOCK = 20_000_000  # At all stock points together.
 SERVERS = 1_000_000
 BASES = 20_000
-STATIONS = 200_000
+STATIONS = 400_000
 POINTS = 100_000  # Of a sweep, or of a course over time.
 SMALLEST = 1e-30
 LARGEST = 1e30

@@ -1,6 +1,8 @@
 """The graph that holds a model."""
 
-from collections.abc import Hashable
+import gc
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -24,6 +26,21 @@ def node_values(network: Graph, key: str) -> list[tuple[Name, Any]]:
 
 
 COSTS = ("spare_cost", "repairer_cost")
+LABELS = ("site", "part", "parent", "shop")
+"""Node attributes that say what a station stands for."""
+BOUNDS = ("least_spares", "most_spares")
+"""Node attributes that bound the stock which `optimize` may choose."""
+
+# Attributes of the graph as a whole.
+NOTES = "notes"
+"""What reading or building skipped, assumed or found odd. Results repeat it."""
+TIME_UNIT = "time_unit"
+"""The unit of all times and rates, such as "days", if the model names one."""
+CATALOGUE = "catalogue"
+"""The rows that `multi_echelon` built the graph from. The graph may have been edited since."""
+
+Route = tuple[Name, Name, str, float]
+"""A source, a target, a class and a probability."""
 
 
 class Network(Graph):
@@ -51,8 +68,11 @@ class Network(Graph):
                 )
             if name in self and "station" in self.nodes[name]:
                 raise ModelError("the name is used twice; rename one of them")
-            given = zip(COSTS, (spare_cost, repairer_cost), strict=True)
-            costs = {key: checks.positive(cost, key) for key, cost in given if cost is not None}
+            costs = {}
+            if spare_cost is not None:
+                costs["spare_cost"] = checks.amount(spare_cost, "spare_cost")
+            if repairer_cost is not None:
+                costs["repairer_cost"] = checks.positive(repairer_cost, "repairer_cost")
         self.add_node(name, station=station, **costs)
 
     def add_class(self, name: str, population: int, home: Name) -> None:
@@ -86,6 +106,49 @@ def editable_copy(network: Graph) -> Network:
     """A `Network` with the same content, whose attributes can be replaced freely."""
     copy = Network()
     copy.graph.update(network.graph)
-    copy.add_nodes_from(network.nodes(data=True))
-    copy.add_edges_from(network.edges(data=True))
+    with without_collection():
+        copy.add_nodes_from(network.nodes(data=True))
+        _add_edges(copy, ((a, b, dict(edge)) for a, b, edge in edges_of(network)))
     return copy
+
+
+def edges_of(network: Graph) -> Iterator[tuple[Name, Name, dict[str, Any]]]:
+    """`network.edges(data=True)`, without the cost of its views."""
+    for source, targets in network.adjacency():
+        for target, edges in targets.items():
+            for edge in edges.values():
+                yield source, target, edge
+
+
+def add_routes(network: Network, routes: Iterable[Route]) -> None:
+    """Add many sound routes between stations that are there already."""
+    _add_edges(network, ((a, b, {"job_class": c, "probability": p}) for a, b, c, p in routes))
+
+
+def _add_edges(network: Any, edges: Iterable[tuple[Name, Name, dict[str, Any]]]) -> None:
+    """Fill networkx's own tables, which is several times quicker than `add_edges_from`."""
+    after, before = network._succ, network._pred
+    for source, target, edge in edges:
+        parallel = after[source].get(target)
+        if parallel is None:
+            after[source][target] = before[target][source] = {0: edge}
+        else:
+            parallel[len(parallel)] = edge
+
+
+def add_notes(network: Graph, notes: Iterable[str]) -> None:
+    merged = tuple(dict.fromkeys([*network.graph.get(NOTES, ()), *notes]))
+    if merged:
+        network.graph[NOTES] = merged
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the cycle collector, which would walk a large graph again and again as it grows."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

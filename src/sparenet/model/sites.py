@@ -160,7 +160,8 @@ def _check_service(site: Any, rate: str, time: str, *, required: bool) -> None:
 def _check_costs(site: Any, *fields: str) -> None:
     for field in fields:
         if getattr(site, field) is not None:
-            assign(site, **{field: checks.positive(getattr(site, field), field)})
+            check = checks.amount if field == "spare_cost" else checks.positive
+            assign(site, **{field: check(getattr(site, field), field)})
 
 
 @attrs.frozen(kw_only=True)

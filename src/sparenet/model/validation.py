@@ -9,7 +9,7 @@ import networkx as nx
 
 from sparenet.errors import ModelError, located
 from sparenet.model import checks, limits
-from sparenet.model.network import Graph, Name, node_values
+from sparenet.model.network import NOTES, Graph, Name, node_values, without_collection
 from sparenet.model.stations import Server, Station, SynchronizationQueue, TypicalServer
 from sparenet.model.structure import Flow, Routes, Structure
 
@@ -21,7 +21,8 @@ def structure(network: Graph) -> Structure:
     held = _held.get()
     if held is not None and held[0] is network:
         return held[1]
-    return _read(network)
+    with without_collection():
+        return _read(network)
 
 
 def validate(network: Graph) -> None:
@@ -73,9 +74,9 @@ def _read(network: Graph) -> Structure:
                     flows.append(loops[key])
 
     _check_services(stations, visitors, {*homes, *senders})
-    for flow in flows:
-        _check_takes_time(flow, stations)
-    notes = _unreached(network, visitors, classes)
+    for flow in classes.values():
+        _check_takes_time(flow, stations[flow.origin])
+    notes = (*_given_notes(network), *_unreached(network, visitors, classes))
     return Structure(stations, classes, _outermost_first(loops, stocks), visitors, notes)
 
 
@@ -111,9 +112,12 @@ def _homes(network: Graph, stations: Mapping[Name, Station]) -> dict[str, tuple[
 def _check_size(
     homes: Mapping[str, tuple[Name, int]], stocks: Mapping[Name, SynchronizationQueue]
 ) -> None:
-    items = sum(n for _, n in homes.values()) + sum(s.stock for s in stocks.values())
+    items = sum(n for _, n in homes.values())
     if items > limits.ITEMS:
         raise ModelError(f"{items:,} machines and spares are over the limit of {limits.ITEMS:,}")
+    held = sum(stock.stock for stock in stocks.values())
+    if held > limits.STOCK:
+        raise ModelError(f"{held:,} spares at stock points are over the limit of {limits.STOCK:,}")
     if len(homes) > limits.BASES:
         raise ModelError(f"{len(homes):,} classes are over the limit of {limits.BASES:,}")
 
@@ -258,24 +262,18 @@ def _check_services(
                 )
 
 
-def _check_takes_time(flow: Flow, stations: Mapping[Name, Station]) -> None:
-    def instant(name: Name) -> bool:
-        station = stations[name]
-        if isinstance(station, TypicalServer):
-            return station.wait_probability == 0
-        return isinstance(station, Server) and station.mean_time(flow.job_class) == 0
-
-    if flow.population:
-        if instant(flow.origin):
-            raise ModelError(
-                f"class {flow.job_class!r}: time is 0 at its home {flow.origin!r}; choose a home "
-                "where it spends time"
-            )
-    elif all(instant(name) for name in flow.routes if name != flow.origin):
+def _check_takes_time(flow: Flow, home: Station) -> None:
+    if isinstance(home, Server) and home.mean_time(flow.job_class) == 0:
         raise ModelError(
-            f"station {flow.origin!r}: the repair loop of class {flow.job_class!r} takes no time; "
-            "route it through a shop"
+            f"class {flow.job_class!r}: time is 0 at its home {flow.origin!r}; choose a home "
+            "where it spends time"
         )
+
+
+def _given_notes(network: Graph) -> tuple[str, ...]:
+    """The builders' and readers' notes. A user's own attribute of that name is left alone."""
+    notes = network.graph.get(NOTES)
+    return tuple(map(str, notes)) if isinstance(notes, tuple) else ()
 
 
 def _unreached(
@@ -290,4 +288,17 @@ def _unreached(
             frontier.extend(target for target in network.succ[name] if target not in seen)
             seen.update(network.succ[name])
         idle = {name: None for name in idle if name not in seen}
-    return tuple(f"No route leads to station {name!r}, so it stays idle." for name in idle)
+    nodes = network.nodes
+    notes = [
+        f"No route leads to station {name!r}, so it stays idle."
+        for name in idle
+        if "part" not in nodes[name]
+    ]
+    unused = [
+        checks.show(name)
+        for name in idle
+        if "part" in nodes[name] and getattr(nodes[name]["station"], "stock", None)
+    ]
+    if unused:
+        notes.append(f"No demand reaches the spares at {checks.some(unused)}.")
+    return tuple(notes)
