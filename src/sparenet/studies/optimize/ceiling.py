@@ -15,8 +15,7 @@ import numpy as np
 
 from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
 from sparenet.model.network import Name
-from sparenet.numerics.counts import Array, normalised
-from sparenet.productform.queues import AMPLE
+from sparenet.numerics.counts import Array, log_factorials, normalised
 from sparenet.studies.optimize.space import Space
 
 _FEW_BASES = 9
@@ -37,7 +36,8 @@ def _value(machines: int, running: float, objective: int) -> float:
     share = min(max(running, 0) / machines, 1.0)
     if objective or share in (0, 1):
         return share
-    blocked = float(normalised(AMPLE.log_weights(running, machines))[-1])
+    poisson = np.arange(machines + 1) * math.log(running) - log_factorials(machines)
+    blocked = float(normalised(poisson)[-1])
     return blocked / (1 - share * (1 - blocked))
 
 
