@@ -1,6 +1,5 @@
 """Puts the commands together, and turns every expected failure into one message."""
 
-import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,7 +8,8 @@ from typing import Annotated
 import typer
 
 import sparenet as sn
-from sparenet.cli import files, planning, solving, terminal
+from sparenet.cli import files, planning, solving, streams, terminal
+from sparenet.cli.model_file import with_reading_flags
 
 SOLVER_FAILED, MISTAKE = 1, 2
 
@@ -31,7 +31,7 @@ for command in (
     files.draw,
     files.convert,
 ):
-    app.command()(command)
+    app.command()(with_reading_flags(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -50,9 +50,7 @@ def _root(
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    streams.make_sturdy()
     with warnings.catch_warnings():
         warnings.simplefilter("default", sn.FileWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.note(message)

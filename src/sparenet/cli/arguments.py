@@ -1,6 +1,7 @@
 """The arguments that commands share, and how their text is read."""
 
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +13,8 @@ from sparenet.formats import disk
 from sparenet.formats.files import RESULT_SUFFIXES, load
 from sparenet.model import checks, limits
 from sparenet.model.network import Network
+
+_POWERS = {"k": "e3", "K": "e3", "M": "e6"}
 
 Model = Annotated[
     Path, typer.Argument(metavar="MODEL", help="A TOML, JSON, CSV, TSV, XLSX or JMVA file.")
@@ -84,6 +87,20 @@ def share(text: str, flag: str) -> float:
     except ValueError:
         raise ModelError(
             f"{flag} takes a number such as 0.95 or 95%, not {checks.show(text)}"
+        ) from None
+
+
+def money(text: str, flag: str) -> float:
+    """A sum such as `20000`, `20,000` or `$1.5M`."""
+    bare = text.strip().strip("$€£¥").strip()
+    bare, power = (bare[:-1], _POWERS[bare[-1]]) if bare[-1:] in _POWERS else (bare, "")
+    if re.fullmatch(r"[1-9]\d{0,2}([,' ]\d{3})+(\.\d+)?", bare):
+        bare = re.sub("[,' ]", "", bare)
+    try:
+        return float(bare + power)
+    except ValueError:
+        raise ModelError(
+            f"{flag} takes a sum such as 20000, 20,000 or 1.5M, not {checks.show(text)}"
         ) from None
 
 

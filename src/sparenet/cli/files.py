@@ -7,11 +7,12 @@ import typer
 
 import sparenet as sn
 from sparenet.cli import arguments, terminal
-from sparenet.cli.arguments import Decimal, Encoding, Model, Options, SolverName
+from sparenet.cli.arguments import Options, SolverName
+from sparenet.cli.model_file import ModelFile
 
 
 def convert(
-    model: Model,
+    model: ModelFile,
     target: Annotated[
         Path | None, typer.Argument(metavar="[TARGET]", help="Its ending chooses the format.")
     ] = None,
@@ -24,37 +25,33 @@ def convert(
             "--aggregate", help="Turn stock points into typical servers first, as JMVA needs."
         ),
     ] = False,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
 ) -> None:
     """Write a model in another format."""
     path = target or output
     if path is None or (target and output):
         raise sn.ModelError("name one file to write, as in: sparenet convert fleet.csv fleet.toml")
-    network = arguments.read(model, encoding, decimal)
+    network = model.read()
     sn.save(sn.aggregate(network) if aggregate else network, path)
     terminal.note(path, "wrote")
 
 
 def draw(
-    model: Model,
+    model: ModelFile,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="An SVG, PNG or PDF file.")
     ],
     max_bases: Annotated[
         int, typer.Option(metavar="N", help="Fold a fleet with more bases than this.")
     ] = 5,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
 ) -> None:
     """Draw the network."""
-    arguments.check_outputs(model, plot=output)
-    sn.draw(arguments.read(model, encoding, decimal), output, max_bases=max_bases)
+    arguments.check_outputs(model.path, plot=output)
+    sn.draw(model.read(), output, max_bases=max_bases)
     terminal.note(output, "wrote")
 
 
 def report(
-    model: Model,
+    model: ModelFile,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
     ],
@@ -66,18 +63,13 @@ def report(
     ] = True,
     solver: SolverName = None,
     option: Options = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
 ) -> None:
     """Write one self-contained page with the answer, pictures and advice."""
-    network, options = (
-        arguments.read(model, encoding, decimal),
-        arguments.solver_options(option, "path", "title", "plan"),
-    )
+    options = arguments.solver_options(option, "path", "title", "plan")
     sn.write_report(
-        network,
+        model.read(),
         output,
-        title=title or model.stem.replace("_", " "),
+        title=title or model.path.stem.replace("_", " "),
         plan=plan,
         solver=solver,
         **options,

@@ -29,13 +29,33 @@ def load(path: PathLike, *, encoding: str | None = None, decimal: Decimal | None
     `"comma"`, settles numbers like `1,250` in a table. What was skipped or had to be interpreted
     is reported as a `FileWarning`.
     """
+    network = read(path, encoding=encoding, decimal=decimal)
+    with located(str(path)):
+        validate(network)
+    return network
+
+
+def read(
+    path: PathLike,
+    *,
+    machines: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: Decimal | None = None,
+) -> Network:
+    """`load`, without the check of the graph as a whole."""
+    if machines is not None or columns:
+        raise ModelError("--machines and --column are not available yet")
     suffix = ".csv" if Path(path).suffix.lower() == ".txt" else disk.suffix_of(path, MODEL_SUFFIXES)
     if decimal not in (None, "point", "comma"):
         raise ModelError(f"decimal must be 'point' or 'comma', not {checks.show(decimal)}")
     with located(str(path)):
-        network = _parse(disk.read_bytes(Path(path)), suffix, encoding, decimal)
-        validate(network)
-    return network
+        return _parse(disk.read_bytes(Path(path)), suffix, encoding, decimal)
+
+
+def check_model_target(network: Graph, path: PathLike) -> None:
+    """Refuse a place where `network` could not be saved, before any long work is done on it."""
+    disk.check_target(path, MODEL_SUFFIXES)
 
 
 def _parse(data: bytes, suffix: str, encoding: str | None, decimal: Decimal | None) -> Network:
