@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from sparenet import Can, Cannot, Result, Solver, SolverError, Verdict, hookimpl
+from sparenet import Can, Cannot, HalfWidths, Result, Solver, SolverError, Verdict, hookimpl
 from sparenet.analysis import Graph, lanes, structure
 from sparenet.solving import pool, progress
 
 if TYPE_CHECKING:
-    from sparenet_simulation.estimates import BaseEstimate
+    from sparenet_simulation.bases import BaseEstimate
 
 __all__ = ["Simulation"]
 
@@ -59,44 +59,45 @@ class Simulation(Solver):
         return Can("statistical", _START_SECONDS + events / _EVENTS_PER_SECOND)
 
     def solve(self, network: Graph) -> Result:
-        from sparenet_simulation import model, schedule
-        from sparenet_simulation.estimates import Estimator, half_widths
+        from sparenet_simulation import model, schedule, stations
+        from sparenet_simulation.bases import Bases
         from sparenet_simulation.replications import COUNT, Replications
 
         checked = structure(network)
         every = lanes(checked)
-        arrays = model.build(checked, every)
-        estimator = Estimator(checked, every, arrays)
         with pool(self.workers, self.scheduler, threads=True) as workers:
-            runs = Replications(arrays, every, self.seed, workers)
+            runs = Replications(model.build(checked, every), self.seed, workers)
+            observer = Bases(checked, every, runs)
             with progress("Warming up") as report:
                 batch = schedule.longest_service(checked, every)
-                pilot = schedule.warm_up(runs, batch, self.max_events // 3, report)
+                settled = schedule.warm_up(runs, batch, self.max_events // 3, report)
             warm_up = runs.clock
             if not warm_up:
                 raise SolverError("max_events ran out before any time had passed; raise it")
             with progress("Simulating") as report:
-                sample = schedule.measure(
-                    runs, estimator, pilot, self.precision, self.max_events, report
+                schedule.measure(
+                    runs, observer.imprecision, settled, self.precision, self.max_events, report
                 )
-        bases, (stations, station_widths) = estimator.bases(sample), estimator.stations(sample)
-        reached = estimator.imprecision(sample)
+        bases, reached = observer.estimates(), observer.imprecision()
+        measures, widths = stations.estimate(checked, every, runs)
         return Result(
             solver=self.name,
             accuracy="statistical",
             bases={name: base.measures for name, base in bases.items()},
-            stations=stations,
-            half_widths=half_widths(bases, station_widths),
+            stations=measures,
+            half_widths=HalfWidths(
+                bases={name: base.widths for name, base in bases.items()}, stations=widths
+            ),
             diagnostics={
                 "events": runs.events,
                 "seed": self.seed,
                 "replications": COUNT,
                 "warm_up": warm_up,
-                "measured_time": float(sample.time.sum()),
+                "measured_time": float(runs.time.sum()),
                 "precision": reached,
-                "converged": pilot is not None and reached <= self.precision,
+                "converged": settled and reached <= self.precision,
             },
-            notes=list(self._notes(bases, reached, settled=pilot is not None)),
+            notes=list(self._notes(bases, reached, settled=settled)),
         )
 
     def _notes(

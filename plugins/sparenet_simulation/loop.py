@@ -1,283 +1,205 @@
-"""The compiled event loop.
+"""Compiled: the event loop.
 
-It is one function, with closures that numba inlines: passing arrays between compiled functions
-costs reference counting on every event. Indices are cast to unsigned, which spares the check for
-negative ones.
+An event is the end of one service. The job then moves on, which may set other jobs moving, and all
+of that takes no time. `sparenet.analysis.lanes` has the rules of a move.
 """
 
-from typing import Any
+from numpy.random import Generator
 
-import numpy as np
-
-from sparenet.analysis import Array, Role
-from sparenet.solving import compiled
-from sparenet_simulation import model as m
-from sparenet_simulation import state as s
-from sparenet_simulation.model import Model
-from sparenet_simulation.state import State, Tally
+from sparenet.analysis import Role
+from sparenet.solving import compiled_in_place
+from sparenet_simulation.agenda import release_vacant_slot, set_due, take_slot
+from sparenet_simulation.draws import next_lane, service_time
+from sparenet_simulation.lines import join_heap, join_line, leave_heap, leave_line
+from sparenet_simulation.model import Model, Record
+from sparenet_simulation.state import NOWHERE, State
+from sparenet_simulation.tallies import close_books, count, fill_bin, restock, resume
 
 _AMPLE, _FCFS, _PS, _RATES = map(int, (Role.AMPLE, Role.FCFS, Role.PS, Role.RATES))
 _REQUEST, _RETURN = int(Role.REQUEST), int(Role.RETURN)
-u: Any = np.uint64
 
 
-@compiled
-def _draw(rng: np.random.Generator, shape: int, values: Array) -> float:
-    if shape == m.GAMMA:
-        return float(rng.standard_gamma(values[0]) * values[1])
-    if shape == m.LOGNORMAL:
-        return float(np.exp(values[0] + values[1] * rng.standard_normal()))
-    if shape == m.WEIBULL:
-        return float(values[1] * rng.standard_exponential() ** values[0])
-    if shape == m.UNIFORM:
-        return float(values[0] + values[1] * rng.random())
-    if shape == m.FIXED:
-        return float(values[0])
-    half = len(values) // 2
-    chosen = values[half + np.searchsorted(values[:half], rng.random(), side="right")]
-    return float(chosen * rng.standard_exponential() if shape == m.MIXTURE else chosen)
+@compiled_in_place
+def run(model: Model, state: State, rng: Generator, duration: float, last_event: int) -> float:
+    """Simulate for `duration` or up to `last_event`, and return the time that has passed.
 
-
-@compiled
-def run(
-    model: Model,
-    state: State,
-    tally: Tally,
-    rng: np.random.Generator,
-    until: float,
-    most_events: int,
-) -> tuple[float, int]:
-    """Simulate until the time `until` or for `most_events`. Returns the time and events used.
-
-    The clock starts from 0 in every call, so it never grows large enough to lose precision.
+    If the state is left cramped, give it room and repeat the call.
     """
-    lanes, stations, route_targets, route_limits, parameters, rates, wait_chances = model
-    (
-        status,
-        clocks,
-        in_lane,
-        lines,
-        finishes,
-        due,
-        winners,
-        slot_lanes,
-        free_slots,
-        movers,
-        counters,
-    ) = state
-    bins, job_time, departures, shelf_time, marked = tally
-    slots = len(slot_lanes)
+    cursor, due = state.cursor[0], state.agenda.due
+    resume(state)
+    while _move_all(model, state, rng):
+        _end_event(model, state)
+        if due[1] > duration:
+            cursor.now = duration
+            return _stop(model, state)
+        if cursor.events == last_event:
+            return _stop(model, state)
+        _end_service(model, state, rng)
+    return 0.0
 
-    def set_due(slot: Any, time: Any) -> None:
-        node, winner = u(slots + slot), np.int64(slot)
-        due[node] = time
-        while node > u(1):
-            rival, rival_time = winners[node ^ u(1)], due[node ^ u(1)]
-            winner += (rival - winner) & -np.int64(rival_time < time)
-            time = min(time, rival_time)
-            node >>= u(1)
-            due[node], winners[node] = time, winner
 
-    def service_time(lane: Any) -> Any:
-        first = u(lanes[lane, m.PARAMETERS])
-        if lanes[lane, m.SHAPE] == m.EXPONENTIAL:
-            return parameters[first] * rng.standard_exponential()
-        return _draw(
-            rng, lanes[lane, m.SHAPE], parameters[first : u(lanes[lane + u(1), m.PARAMETERS])]
-        )
+@compiled_in_place
+def _end_event(model: Model, state: State) -> None:
+    cursor = state.cursor[0]
+    release_vacant_slot(state.agenda, cursor)
+    if cursor.cell != NOWHERE:
+        cell = state.stations[cursor.cell]
+        cell.marked += cell.present >= model.machines[cursor.cell]
+        cursor.cell = NOWHERE
 
-    def count(station: Any, lane: Any, now: float, change: int) -> Any:
-        """Book a job in or out. Returns how many were there before."""
-        before, elapsed = status[station, s.PRESENT], now - clocks[station, s.CHANGED]
-        bins[u(min(stations[station, m.BINS] + before, stations[station + u(1), m.BINS] - 1))] += (
-            elapsed
-        )
-        clocks[station, s.CHANGED], status[station, s.PRESENT] = now, before + change
-        job_time[lane] -= change * now
-        in_lane[lane] += change
-        return before
 
-    def enqueue(station: Any, lane: Any, place: Any) -> None:
-        if stations[station, m.SOLE_LANE] < 0:
-            at, end = (
-                stations[station, m.LINE] + status[station, s.HEAD] + place,
-                stations[station + u(1), m.LINE],
-            )
-            lines[u(at if at < end else at - end + stations[station, m.LINE])] = lane
+@compiled_in_place
+def _stop(model: Model, state: State) -> float:
+    elapsed: float = state.cursor[0].now
+    for lane in model.lanes:
+        if lane.role == _PS:
+            _share_work(state, lane)
+            fill_bin(state.bins, state.cursor[0], state.stations[lane.station])
+    close_books(state)
+    return elapsed
 
-    def dequeue(station: Any) -> Any:
-        lane = stations[station, m.SOLE_LANE]
-        if lane < 0:
-            at = stations[station, m.LINE] + status[station, s.HEAD]
-            lane = lines[u(at)]
-            wraps = at + 1 == stations[station + u(1), m.LINE]
-            status[station, s.HEAD] = 0 if wraps else status[station, s.HEAD] + 1
-        return u(lane)
 
-    def restock(station: Any, now: float, change: int) -> None:
-        status[station, s.SHELF] += change
-        shelf_time[station] -= change * now
+@compiled_in_place
+def _end_service(model: Model, state: State, rng: Generator) -> None:
+    """Go on to the next event: one job is set moving, and another may take its server."""
+    cursor, agenda = state.cursor[0], state.agenda
+    cursor.now, cursor.vacant_slot = agenda.due[1], agenda.winners[1]
+    cursor.events += 1
+    leaving = agenda.lanes[cursor.vacant_slot]
+    lane = model.lanes[leaving]
+    station = state.stations[lane.station]
+    if lane.role == _PS:
+        _share_work(state, lane)
+        leaving = leave_heap(state.sharers[model.heap_starts[lane.station] :], station.present)
+    elif lane.role == _RATES:
+        leaving = leave_line(state.places, cursor, station).lane
+    count(state.bins, cursor, station, state.flows[leaving], -1)
+    if lane.role == _FCFS and station.present >= lane.servers:
+        _start_service(model, state, rng, leave_line(state.places, cursor, station).lane)
+    elif lane.role >= _PS and station.present > 0:
+        _set_shared_clock(model, state, rng, lane, take_slot(agenda, cursor, leaving))
+    if lane.at_cell:
+        cursor.cell = lane.station
+    _set_moving(state, leaving)
 
-    def share_work(station: Any, now: float) -> None:
-        """Bring the work under processor sharing up to date."""
-        present = status[station, s.PRESENT]
-        if present == 0:
-            clocks[station, s.WORK] = 0.0
+
+@compiled_in_place
+def _move_all(model: Model, state: State, rng: Generator) -> bool:
+    """Move jobs, the latest first, until each is served or waits. False if it had to pause."""
+    cursor = state.cursor[0]
+    while cursor.movers and not cursor.cramped:
+        cursor.movers -= 1
+        leaving = state.movers[cursor.movers]
+        state.flows[leaving].departures += 1
+        entering = next_lane(model.routes, rng, model.lanes[leaving])
+        role = model.lanes[entering].role
+        if role <= _FCFS:
+            _seek_server(model, state, rng, entering)
+        elif role == _REQUEST:
+            _request_item(model, state, entering)
+        elif role == _RETURN:
+            _return_item(model, state, entering)
+        elif role <= _RATES:
+            _share_station(model, state, rng, entering)
         else:
-            speed = min(1.0, stations[station, m.SERVERS] / present)
-            clocks[station, s.WORK] += (now - clocks[station, s.CHANGED]) * speed
+            _set_moving(state, entering)
+    return not cursor.cramped
 
-    def heap_push(base: Any, at: Any, finish: float, lane: Any) -> None:
-        while at > 0 and finishes[base + (at - 1) // 2] > finish:
-            parent = base + (at - 1) // 2
-            finishes[base + at], lines[base + at] = finishes[parent], lines[parent]
-            at = (at - 1) // 2
-        finishes[base + at], lines[base + at] = finish, lane
 
-    def heap_pop(base: Any, size: Any) -> None:
-        """Remove the first of `size` + 1 jobs: sink its gap to a leaf, for the last job."""
-        at = 0
-        while 2 * at + 1 < size:
-            child = 2 * at + 1
-            if child + 1 < size and finishes[base + child + 1] < finishes[base + child]:
-                child += 1
-            finishes[base + at], lines[base + at] = finishes[base + child], lines[base + child]
-            at = child
-        heap_push(base, at, finishes[base + size], lines[base + size])
+@compiled_in_place
+def _set_moving(state: State, leaving: int) -> None:
+    cursor = state.cursor[0]
+    state.movers[cursor.movers] = leaving
+    cursor.movers += 1
+    if cursor.movers == len(state.movers):
+        cursor.cramped = True
 
-    def time_to_next(station: Any, role: Any) -> Any:
-        """At a station with one clock for all its jobs."""
-        present = status[station, s.PRESENT]
-        if role == _RATES:
-            last = stations[station + u(1), m.RATES] - 1
-            return (
-                rng.standard_exponential()
-                / rates[min(stations[station, m.RATES] + present - 1, last)]
-            )
-        left = max(finishes[stations[station, m.LINE]] - clocks[station, s.WORK], 0.0)
-        return left * max(1.0, present / stations[station, m.SERVERS])
 
-    now, events = 0.0, 0
-    free, moving = counters[s.FREE], counters[s.MOVERS]
-    # The slot of the service that has just ended. Most often the next service takes it over,
-    # which saves one update of the tree.
-    vacant, source = -1, u(0)
-    status[:, s.STAMP] = -1
-    while True:
-        while moving > 0:
-            moving -= 1
-            mover = movers[u(moving)]
-            lane = u(~mover)
-            if mover >= 0:
-                departures[u(mover)] += 1
-                route = u(lanes[u(mover), m.ROUTES])
-                if route_limits[route] < 2:
-                    chance = rng.random()
-                    while route_limits[route] <= chance:
-                        route += u(1)
-                lane = u(route_targets[route])
-            station, role = u(lanes[lane, m.STATION]), lanes[lane, m.ROLE]
-            present = status[station, s.PRESENT]
-            if role <= _FCFS:
-                count(station, lane, now, 1)
-                if role == _FCFS and present >= stations[station, m.SERVERS]:
-                    enqueue(station, lane, present - stations[station, m.SERVERS])
-                    continue
-                delay, slot = service_time(lane), -1
-            elif role == _REQUEST:
-                if status[station, s.SHELF] > 0:
-                    restock(station, now, -1)
-                    movers[u(moving)] = lane
-                    moving += 1
-                else:
-                    enqueue(station, lane, count(station, lane, now, 1))
-                    fresh = status[station, s.FRESH] if status[station, s.STAMP] == events else 0
-                    status[station, s.STAMP], status[station, s.FRESH] = events, fresh + 1
-                    marked[station] += 1
-                movers[u(moving)] = lanes[lane, m.SENDS]
-                moving += 1
-                continue
-            elif role == _RETURN:
-                if present == 0:
-                    restock(station, now, 1)
-                    continue
-                if status[station, s.STAMP] == events and present <= status[station, s.FRESH]:
-                    marked[station] -= 1  # Filled in the instant that it came, so it never waited.
-                lane = dequeue(station)
-                count(station, lane, now, -1)
-                movers[u(moving)] = lane
-                moving += 1
-                continue
-            elif role == _PS or (
-                role == _RATES and (present > 0 or rng.random() < wait_chances[station])
-            ):
-                if role == _PS:
-                    share_work(station, now)
-                    heap_push(
-                        stations[station, m.LINE],
-                        present,
-                        clocks[station, s.WORK] + service_time(lane),
-                        lane,
-                    )
-                else:
-                    enqueue(station, lane, present)
-                count(station, lane, now, 1)
-                delay, slot = (
-                    time_to_next(station, role),
-                    status[station, s.SLOT] if present else -1,
-                )
-            else:
-                movers[u(moving)] = lane
-                moving += 1
-                continue
-            if slot < 0:
-                if vacant < 0:
-                    free -= 1
-                    vacant = free_slots[u(free)]
-                slot, vacant = vacant, -1
-                slot_lanes[u(slot)], status[station, s.SLOT] = lane, slot
-            set_due(slot, now + delay)
-        if vacant >= 0:
-            set_due(vacant, np.inf)
-            free_slots[u(free)] = vacant
-            free += 1
-        if events:
-            marked[source] += status[source, s.PRESENT] >= stations[source, m.MACHINES]
+@compiled_in_place
+def _seek_server(model: Model, state: State, rng: Generator, entering: int) -> None:
+    cursor, lane = state.cursor[0], model.lanes[entering]
+    station = state.stations[lane.station]
+    count(state.bins, cursor, station, state.flows[entering], 1)
+    if lane.role == _FCFS and station.present > lane.servers:
+        join_line(state.places, cursor, station, entering)
+    else:
+        _start_service(model, state, rng, entering)
 
-        if due[1] > until:
-            now = until
-            break
-        if events == most_events:
-            break
-        now, vacant = due[1], winners[1]
-        events += 1
-        lane = u(slot_lanes[u(vacant)])
-        source, role = u(lanes[lane, m.STATION]), lanes[lane, m.ROLE]
-        if role == _PS:
-            share_work(source, now)
-            lane = u(lines[stations[source, m.LINE]])
-            heap_pop(stations[source, m.LINE], status[source, s.PRESENT] - 1)
-        elif role == _RATES:
-            lane = dequeue(source)
-        left = count(source, lane, now, -1) - 1
-        if role == _FCFS and left >= stations[source, m.SERVERS]:
-            following = dequeue(source)
-            slot_lanes[u(vacant)] = following
-            set_due(vacant, now + service_time(following))
-            vacant = -1
-        elif role >= _PS and left > 0:
-            set_due(vacant, now + time_to_next(source, role))
-            vacant = -1
-        movers[0], moving = lane, 1
 
-    for i in range(len(status)):
-        share_work(u(i), now)
-        count(u(i), u(0), now, 0)
-        shelf_time[i] += status[i, s.SHELF] * now
-        clocks[i, s.CHANGED] = 0.0
-    for i in range(len(in_lane)):
-        job_time[i] += in_lane[i] * now
-    for i in range(len(due)):
-        due[i] -= now
-    counters[s.FREE], counters[s.MOVERS] = free, 0
-    return now, events
+@compiled_in_place
+def _start_service(model: Model, state: State, rng: Generator, served: int) -> None:
+    cursor = state.cursor[0]
+    end = cursor.now + service_time(model, rng, served)
+    set_due(state.agenda, take_slot(state.agenda, cursor, served), end)
+
+
+@compiled_in_place
+def _request_item(model: Model, state: State, entering: int) -> None:
+    cursor, lane = state.cursor[0], model.lanes[entering]
+    stock = state.stations[lane.station]
+    if stock.shelf:
+        restock(cursor, stock, -1)
+        _set_moving(state, entering)
+    else:
+        count(state.bins, cursor, stock, state.flows[entering], 1)
+        join_line(state.places, cursor, stock, entering)
+        stock.marked += 1
+    _set_moving(state, lane.sends)
+
+
+@compiled_in_place
+def _return_item(model: Model, state: State, entering: int) -> None:
+    cursor, stock = state.cursor[0], state.stations[model.lanes[entering].station]
+    if not stock.present:
+        restock(cursor, stock, 1)
+        return
+    request = leave_line(state.places, cursor, stock)
+    if request.joined == cursor.events:
+        stock.marked -= 1  # Filled in the instant that it came, so it never waited.
+    count(state.bins, cursor, stock, state.flows[request.lane], -1)
+    _set_moving(state, request.lane)
+
+
+@compiled_in_place
+def _share_station(model: Model, state: State, rng: Generator, entering: int) -> None:
+    """Enter a station that has one clock for all its jobs."""
+    cursor, lane = state.cursor[0], model.lanes[entering]
+    station = state.stations[lane.station]
+    if lane.role == _PS:
+        _share_work(state, lane)
+        finish = state.work[lane.station] + service_time(model, rng, entering)
+        heap = state.sharers[model.heap_starts[lane.station] :]
+        join_heap(heap, station.present, finish, entering)
+    elif station.present or rng.random() < model.wait_chances[lane.station]:
+        join_line(state.places, cursor, station, entering)
+    else:
+        _set_moving(state, entering)
+        return
+    count(state.bins, cursor, station, state.flows[entering], 1)
+    if station.present == 1:
+        station.slot = take_slot(state.agenda, cursor, entering)
+    _set_shared_clock(model, state, rng, lane, station.slot)
+
+
+@compiled_in_place
+def _set_shared_clock(model: Model, state: State, rng: Generator, lane: Record, slot: int) -> None:
+    number = lane.station
+    present = state.stations[number].present
+    if lane.role == _RATES:
+        entry = min(model.rate_starts[number] + present, model.rate_starts[number + 1]) - 1
+        delay = rng.standard_exponential() / model.rates[entry]
+    else:
+        left = state.sharers[model.heap_starts[number]].finish - state.work[number]
+        delay = max(left, 0.0) * max(1.0, present / lane.servers)
+    set_due(state.agenda, slot, state.cursor[0].now + delay)
+
+
+@compiled_in_place
+def _share_work(state: State, lane: Record) -> None:
+    """Bring the work under processor sharing up to date, before the number present changes."""
+    cursor, station = state.cursor[0], state.stations[lane.station]
+    if station.present:
+        speed = min(1.0, lane.servers / station.present)
+        state.work[lane.station] += (cursor.now - station.changed) * speed
+    else:
+        state.work[lane.station] = 0.0

@@ -1,42 +1,127 @@
-"""A network as flat arrays for the event loop."""
+"""A network as flat records for the event loop. All replications share it."""
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 import sparenet as sn
-from sparenet.analysis import Array, Lane, Name, Role, Server, Structure, flattened
-from sparenet.productform import queue_of
+from sparenet.analysis import Array, Lane, Name, RateServer, Role, Server, Structure, flattened
 
 Ints = NDArray[np.int64]
+Indices = NDArray[np.uint32]  # Unsigned, which spares compiled code the check for negative ones.
+Records = Any
+Record = Any
+"""One entry of `Records`. Compiled code reads and writes its fields as attributes, in place."""
 
 EXPONENTIAL, FIXED, GAMMA, LOGNORMAL, WEIBULL, UNIFORM, MIXTURE, EMPIRICAL = range(8)
-# Columns of `Model.lanes`. A lane's routes and parameters run up to the next lane's.
-STATION, ROLE, SENDS, SHAPE, ROUTES, PARAMETERS = range(6)
-# Columns of `Model.stations`. A station's LINE, BINS and RATES run up to the next station's.
-SERVERS, MACHINES, SOLE_LANE, LINE, BINS, RATES, STOCK = range(7)
 
-_NO_CELL = 2**62
-_MOST_BINS = 2_000_000
+LANE = np.dtype(
+    [
+        ("mean", "f8"),  # Of an exponential time.
+        ("station", "u4"),
+        ("servers", "u4"),
+        ("sends", "u4"),
+        ("routes", "u4"),  # How many there are.
+        ("onward", "u4"),  # The lane that a sole route leads to, or else the first of the routes.
+        ("role", "u1"),
+        ("shape", "u1"),
+        ("at_cell", "?"),
+    ],
+    align=True,
+)
+ROUTE = np.dtype(
+    [
+        ("limit", "f8"),  # The cumulative probability.
+        ("target", "u4"),
+        ("guide", "u4"),  # In the k-th of n routes: the first whose limit is over k/n.
+    ]
+)
 
 
 class Model(NamedTuple):
-    lanes: Ints
-    stations: Ints
-    route_targets: Ints
-    route_limits: Array
-    """Cumulative probabilities."""
+    lanes: Records
+    """The network's lanes, and then one for each closed class, by which its jobs enter."""
+    routes: Records
+    parameter_starts: Ints
+    """By lane. Each of these arrays of starts ends with the end of the last."""
     parameters: Array
+    rate_starts: Ints
+    """By station, like the rest."""
     rates: Array
     wait_chances: Array
+    machines: Ints
+    stocks: Ints
+    heap_starts: Ints
+    populations: Ints
+    """By closed class."""
 
 
 def visited(checked: Structure) -> list[Name]:
     """The stations of the model, in its order."""
     return [name for name, flows in checked.visitors.items() if flows]
+
+
+def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
+    place = {name: i for i, name in enumerate(visited(checked))}
+    stations = [checked.stations[name] for name in place]
+    shapes = [_shape(checked.stations[lane.station], lane.flow.job_class) for lane in lanes]
+    entrances = [
+        {i: 1.0}
+        for i, lane in enumerate(lanes)
+        if lane.flow.population and lane.station == lane.flow.origin
+    ]
+    machines = np.zeros(len(place), dtype=np.int64)
+    for cell in checked.bases.values():
+        machines[place[cell.station]] = cell.machines
+
+    table = np.zeros(len(lanes) + len(entrances), dtype=LANE)
+    own = table[: len(lanes)]
+    own["station"] = [place[lane.station] for lane in lanes]
+    own["role"] = [lane.role for lane in lanes]
+    own["sends"] = [max(lane.sends, 0) for lane in lanes]
+    own["shape"] = [shape for shape, _ in shapes]
+    own["mean"] = [values[0] if shape == EXPONENTIAL else 0.0 for shape, values in shapes]
+    servers = [s.servers if isinstance(s, sn.MultiServer) else 0 for s in stations]
+    own["servers"], own["at_cell"] = np.array(servers)[own["station"]], machines[own["station"]] > 0
+
+    shared = np.isin(np.arange(len(place)), own["station"][own["role"] == Role.PS])
+    stocks = np.array([checked.stock(name) for name in place], dtype=np.int64)
+    populations = np.array([flow.population for flow in checked.classes.values()], dtype=np.int64)
+    most = np.minimum([checked.capacity[name] for name in place], populations.sum() + stocks.sum())
+    return Model(
+        table,
+        _routes(table, [*(lane.routes for lane in lanes), *entrances]),
+        *flattened([values for _, values in shapes]),
+        *flattened([s.rates if isinstance(s, RateServer) else () for s in stations]),
+        np.array(
+            [s.wait_probability if isinstance(s, sn.TypicalServer) else 1.0 for s in stations]
+        ),
+        machines,
+        stocks,
+        np.cumsum([0, *most * shared], dtype=np.int64),
+        populations,
+    )
+
+
+def _routes(table: Records, rows: Sequence[Any]) -> Records:
+    """The routes of the lanes that have a choice. Fills in each lane's way to them."""
+    onward: list[int] = []
+    routes: list[tuple[float, int, int]] = []
+    for row in rows:
+        if len(row) == 1:
+            onward.extend(row)
+            continue
+        onward.append(len(routes))
+        limits, guide = _cumulative(list(row.values())), 0
+        for k, target in enumerate(row):
+            while limits[guide] <= k / len(row):
+                guide += 1
+            routes.append((limits[k], target, onward[-1] + guide))
+    table["routes"], table["onward"] = [len(row) for row in rows], onward
+    return np.array(routes, dtype=ROUTE)
 
 
 def _cumulative(shares: Sequence[float]) -> list[float]:
@@ -65,55 +150,3 @@ def _shape(station: sn.Station, job_class: str) -> tuple[int, Sequence[float]]:
             return EMPIRICAL, [*_cumulative(shares), *values]
         case other:
             raise sn.NotApplicableError(f"it cannot draw from {other!r}")
-
-
-def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
-    names = visited(checked)
-    place = {name: i for i, name in enumerate(names)}
-    shapes = [_shape(checked.stations[lane.station], lane.flow.job_class) for lane in lanes]
-    route_starts, targets = flattened([list(lane.routes) for lane in lanes])
-    parameter_starts, parameters = flattened([values for _, values in shapes])
-    lane_table = np.zeros((len(lanes) + 1, 6), dtype=np.int64)
-    lane_table[:-1, :SHAPE] = [(place[lane.station], lane.role, lane.sends) for lane in lanes]
-    lane_table[:-1, SHAPE] = [shape for shape, _ in shapes]
-    lane_table[:, ROUTES], lane_table[:, PARAMETERS] = route_starts, parameter_starts
-
-    queues = [queue_of(checked.stations[name]) for name in names]
-    rate_starts, rates = flattened([queue.rates for queue in queues])
-    return Model(
-        lanes=lane_table,
-        stations=_station_table(checked, lanes, place, rate_starts),
-        route_targets=targets.astype(np.int64),
-        route_limits=flattened([_cumulative(list(lane.routes.values())) for lane in lanes])[1],
-        parameters=parameters,
-        rates=rates,
-        wait_chances=np.array([queue.wait_probability for queue in queues]),
-    )
-
-
-def _station_table(
-    checked: Structure, lanes: Sequence[Lane], place: dict[Name, int], rate_starts: Ints
-) -> Ints:
-    held: dict[Name, list[int]] = {name: [] for name in place}
-    for i, lane in enumerate(lanes):
-        if lane.role not in (Role.RETURN, Role.INSTANT):
-            held[lane.station].append(i)
-    machines = {cell.station: cell.machines for cell in checked.bases.values()}
-    # Each of a thousand return legs could in theory hold the whole fleet. They get fewer bins.
-    crowded = sum(checked.capacity.values()) > _MOST_BINS
-    table = np.zeros((len(place) + 1, 7), dtype=np.int64)
-    table[:, RATES] = rate_starts
-    for i, (name, members) in enumerate(held.items()):
-        station, most = checked.stations[name], checked.capacity[name]
-        role = lanes[members[0]].role if members else Role.INSTANT
-        row = table[i]
-        row[SERVERS] = station.servers if isinstance(station, sn.MultiServer) else 0
-        row[STOCK] = checked.stock(name)
-        row[MACHINES] = machines.get(name, _NO_CELL)
-        row[SOLE_LANE] = members[0] if len(members) == 1 else -1
-        in_line = role == Role.PS or (len(members) > 1 and role != Role.AMPLE)
-        table[i + 1, LINE] = row[LINE] + (most if in_line else 0)
-        if crowded and role == Role.AMPLE and not lanes[members[0]].flow.population:
-            most = min(most, max(64, _MOST_BINS // len(place)))
-        table[i + 1, BINS] = row[BINS] + most + 1
-    return table

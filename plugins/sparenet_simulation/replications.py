@@ -1,17 +1,17 @@
 """Independent replications that can be extended. Their results do not depend on who runs them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
 
 import attrs
 import numpy as np
 
-from sparenet.analysis import Array, Lane
+from sparenet.analysis import Array
 from sparenet.solving import Pool
 from sparenet_simulation import loop
-from sparenet_simulation.model import Model
-from sparenet_simulation.state import State, Tally, empty_tally, stocked_start
+from sparenet_simulation.model import Ints, Model
+from sparenet_simulation.state import State, forget, stocked_start, with_room
 
 COUNT = 32
 _EVENTS_PER_TASK = 1_000_000  # Short enough for Ctrl-C to be prompt.
@@ -21,7 +21,6 @@ _WORTH_SHARING = 500_000
 @attrs.define(eq=False)
 class _Replication:
     state: State
-    tally: Tally
     rng: np.random.Generator
     measured: float = 0.0
     events: int = 0
@@ -34,41 +33,27 @@ class _Replication:
 
 
 def _advance(model: Model, replication: _Replication) -> _Replication:
-    if not replication.state.due.flags.writeable:  # As it may arrive at a remote worker.
+    if not replication.state.bins.flags.writeable:  # As it may arrive at a remote worker.
         replication, model = deepcopy((replication, model))
-    budget = min(_EVENTS_PER_TASK, replication.last_event - replication.events)
-    elapsed, events = loop.run(
-        model, replication.state, replication.tally, replication.rng, replication.time_left, budget
-    )
+    last_event = min(replication.events + _EVENTS_PER_TASK, replication.last_event)
+    state, rng, duration = replication.state, replication.rng, replication.time_left
+    elapsed = loop.run(model, state, rng, duration, last_event)
+    while state.cursor["cramped"][0]:
+        state = with_room(state)
+        elapsed = loop.run(model, state, rng, duration, last_event)
+    replication.state, replication.events = state, int(state.cursor["events"][0])
     replication.measured += elapsed
     replication.time_left -= elapsed
-    replication.events += events
     return replication
 
 
-@attrs.frozen(eq=False)
-class Sample:
-    """The tallies of all replications, one row each, and the time that each covers."""
-
-    tally: Tally
-    time: Array
-
-
 class Replications:
-    def __init__(self, model: Model, lanes: Sequence[Lane], seed: int, pool: Pool) -> None:
+    """Its sums cover the time since the last `forget`, and have a row for each replication."""
+
+    def __init__(self, model: Model, seed: int, pool: Pool) -> None:
         self.model, self._pool = model, pool
-        homes = [
-            i
-            for i, lane in enumerate(lanes)
-            if lane.flow.population and lane.station == lane.flow.origin
-        ]
-        populations = np.array([lanes[i].flow.population for i in homes])
         self._all = [
-            _Replication(
-                stocked_start(model, np.array(homes), populations),
-                empty_tally(model),
-                np.random.Generator(np.random.SFC64(stream)),
-            )
+            _Replication(stocked_start(model), np.random.Generator(np.random.SFC64(stream)))
             for stream in np.random.SeedSequence(seed).spawn(COUNT)
         ]
         self.clock = 0.0
@@ -98,11 +83,32 @@ class Replications:
     def _done(self, duration: float) -> float:
         return sum(duration - replication.time_left for replication in self._all) / duration / COUNT
 
-    def sample(self) -> Sample:
-        """All that was measured since the last `forget`."""
-        columns = zip(*(replication.tally for replication in self._all), strict=True)
-        return Sample(Tally(*map(np.array, columns)), np.array([r.measured for r in self._all]))
-
     def forget(self) -> None:
         for replication in self._all:
-            replication.tally, replication.measured = empty_tally(self.model), 0.0
+            forget(replication.state)
+            replication.measured = 0.0
+
+    @property
+    def time(self) -> Array:
+        return np.array([replication.measured for replication in self._all])
+
+    def of_lanes(self, field: str, lanes: Ints) -> Array:
+        return np.array([r.state.flows[field][lanes] for r in self._all], dtype=float)
+
+    def of_stations(self, field: str, stations: Ints) -> Array:
+        return np.array([r.state.stations[field][stations] for r in self._all], dtype=float)
+
+    def bins(self, stations: Ints, least: Ints | int = 1) -> tuple[Array, Ints]:
+        """The time that each of `stations` held 0, 1, 2... jobs, and where each starts.
+
+        A station has a column for every count that it reached, and at `least` so many.
+        """
+        lengths = self.of_stations("bins", stations).astype(np.int64)
+        starts = np.cumsum([0, *np.maximum(lengths.max(axis=0), least)])
+        times = np.zeros((COUNT, starts[-1]))
+        for row, own, replication in zip(times, lengths, self._all, strict=True):
+            first = replication.state.stations["first_bin"][stations].astype(np.int64)
+            counts = np.arange(own.sum()) - np.repeat(np.cumsum(own) - own, own)
+            found = replication.state.bins[np.repeat(first, own) + counts]
+            row[np.repeat(starts[:-1], own) + counts] = found
+        return times, starts

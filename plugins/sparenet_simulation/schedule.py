@@ -6,9 +6,7 @@ import numpy as np
 
 from sparenet import Distribution
 from sparenet.analysis import Array, Lane, RateServer, Server, Structure
-from sparenet_simulation.estimates import Estimator
-from sparenet_simulation.replications import COUNT, Replications, Sample
-from sparenet_simulation.state import Tally
+from sparenet_simulation.replications import COUNT, Replications
 
 _BATCHES = 4
 _LEAST_EVENTS = 400 * COUNT
@@ -33,29 +31,29 @@ def longest_service(checked: Structure, lanes: Sequence[Lane]) -> float:
     return longest
 
 
-def warm_up(runs: Replications, batch: float, budget: int, report: Report) -> Sample | None:
-    """Double the run until its second half looks stationary, and return that half.
+def warm_up(runs: Replications, batch: float, budget: int, report: Report) -> bool:
+    """Double the run until its second half looks stationary. `runs` is left with that half's sums.
 
-    Returns `None` if the `budget` of events runs out first.
+    Returns False if the `budget` of events runs out first.
     """
     if not runs.run(_BATCHES * batch, budget, report):
-        return None
+        return False
     while True:
         runs.forget()
         before, sums = runs.events, []
         for _ in range(_BATCHES):
             if not runs.run(batch, budget, report):
-                return None
-            sample = runs.sample()
-            sums.append(_levels(sample.tally))
+                return False
+            sums.append(_levels(runs))
         levels = np.diff(sums, axis=0, prepend=0) / batch
         if runs.events - before >= _LEAST_EVENTS and _is_stationary(levels):
-            return sample
+            return True
         batch *= 2
 
 
-def _levels(tally: Tally) -> Array:
-    return np.hstack([tally.job_time, tally.shelf_time])
+def _levels(runs: Replications) -> Array:
+    lanes, stations = np.arange(len(runs.model.lanes)), np.arange(len(runs.model.stocks))
+    return np.hstack([runs.of_lanes("job_time", lanes), runs.of_stations("shelf_time", stations)])
 
 
 def _is_stationary(levels: Array) -> bool:
@@ -75,26 +73,19 @@ def _is_stationary(levels: Array) -> bool:
 
 def measure(
     runs: Replications,
-    estimator: Estimator,
-    pilot: Sample | None,
+    imprecision: Callable[[], float],
+    settled: bool,
     precision: float,
     budget: int,
     report: Report,
-) -> Sample:
-    """Run afresh, for as long as the pilot says that `precision` needs, and longer if it must."""
-    # Without a pilot the warm-up has used its whole budget, and measuring takes the rest.
+) -> None:
+    """Run afresh, for as long as the warm-up says that `precision` needs, and longer if it must."""
+    # A warm-up that never settled has used its whole budget, and measuring takes the rest.
     length, goal = 0.0, 4 * runs.clock
-    if pilot is not None:
-        goal = max(
-            runs.clock, _needed(estimator.imprecision(pilot), precision, float(pilot.time[0]))
-        )
+    if settled:
+        goal = max(runs.clock, _needed(imprecision(), precision, float(runs.time[0])))
     runs.forget()
-    while True:
-        finished = runs.run(goal - length, budget, report)
-        sample = runs.sample()
-        reached = estimator.imprecision(sample) if finished else 0.0
-        if reached <= precision:
-            return sample
+    while runs.run(goal - length, budget, report) and (reached := imprecision()) > precision:
         length, goal = goal, _needed(reached, precision, goal)
 
 

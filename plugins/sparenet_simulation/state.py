@@ -1,73 +1,145 @@
-"""The changing part of one replication, and the sums that it keeps."""
+"""The changing part of one replication, and the sums that it keeps. Nothing is kept per event."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sparenet.analysis import Array
-from sparenet_simulation.model import BINS, LINE, STOCK, Ints, Model
+from sparenet_simulation.model import Indices, Model, Records
 
-# Columns of `State.stations`. FRESH counts the requests that joined the line in event STAMP.
-PRESENT, SHELF, HEAD, SLOT, STAMP, FRESH = range(6)
-# Columns of `State.clocks`. WORK is what each job has had so far under processor sharing.
-CHANGED, WORK = range(2)
-# Entries of `State.counters`.
-FREE, MOVERS = range(2)
+NOWHERE = 2**32 - 1
+_FIRST_BINS = 4
+
+STATION = np.dtype(
+    [
+        ("changed", "f8"),  # When `present` last did.
+        ("shelf_time", "f8"),
+        ("marked", "i8"),  # At a cell, failures replaced at once. Else requests that waited.
+        ("present", "u4"),
+        ("shelf", "u4"),
+        ("first_bin", "u4"),
+        ("bins", "u4"),
+        ("head", "u4"),  # The places of the first and the last job that wait.
+        ("tail", "u4"),
+        ("slot", "u4"),  # On the agenda, if the station has one clock for all its jobs.
+    ],
+    align=True,
+)
+FLOW = np.dtype([("job_time", "f8"), ("departures", "i8"), ("present", "i8")])
+PLACE = np.dtype([("joined", "i8"), ("lane", "u4"), ("behind", "u4")])
+SHARER = np.dtype([("finish", "f8"), ("lane", "u4")], align=True)
+CURSOR = np.dtype(
+    [
+        ("now", "f8"),
+        ("events", "i8"),
+        ("movers", "u4"),
+        ("slots_used", "u4"),
+        ("free_slots", "u4"),
+        ("vacant_slot", "u4"),
+        ("places_used", "u4"),
+        ("free_place", "u4"),
+        ("bins_used", "u4"),
+        ("cell", "u4"),  # Where this event's job failed, if it was a machine.
+        ("cramped", "?"),  # An array is full, so the loop must pause.
+    ],
+    align=True,
+)
+
+
+class Agenda(NamedTuple):
+    """The services under way, in a tournament tree. Node 1 ends next, and the leaves are slots."""
+
+    due: Array
+    winners: Indices
+    lanes: Indices
+    free: Indices
 
 
 class State(NamedTuple):
-    stations: Ints
-    clocks: Array
-    in_lane: Ints
-    lines: Ints
-    """The lanes of waiting jobs: a ring per station, or under processor sharing a heap."""
-    finishes: Array
-    """Under processor sharing, the WORK at which each job is done."""
-    due: Array
-    winners: Ints
-    """With `due`, a tournament tree of completions. Node 1 is the next; the leaves are slots."""
-    slot_lanes: Ints
-    free_slots: Ints
-    movers: Ints
-    """Jobs on the move: a lane to leave, or the complement of a lane to enter."""
-    counters: Ints
-
-
-class Tally(NamedTuple):
-    """Sums over the measured time. Nothing is kept per event."""
-
+    cursor: Records
+    """One record, with the time and with how far each array is in use."""
+    stations: Records
+    flows: Records
+    """By lane."""
     bins: Array
     """The time that each station held 0, 1, 2... jobs."""
-    job_time: Array
-    departures: Array
-    shelf_time: Array
-    marked: Array
-    """At a cell, the failures replaced at once. At a stock point, the requests that waited."""
+    movers: Indices
+    """A stack of the lanes that jobs are about to leave."""
+    agenda: Agenda
+    places: Records
+    """The waiting jobs of all stations, as linked lists."""
+    sharers: Records
+    """Under processor sharing, a heap of jobs for each station."""
+    work: Array
+    """Under processor sharing, the service that a job at each station has had since it was idle."""
 
 
-def stocked_start(model: Model, homes: Ints, populations: Ints) -> State:
+def stocked_start(model: Model) -> State:
     """A state with all stock on the shelf, and every job about to enter its home."""
-    size = len(model.stations) - 1
-    items = int(populations.sum() + model.stations[:, STOCK].sum())
-    slots = 1 << max(items - 1, 1).bit_length()
-    stations = np.zeros((size, 6), dtype=np.int64)
-    stations[:, SHELF] = model.stations[:-1, STOCK]
-    entering = ~np.repeat(homes, populations)[::-1]
+    size, jobs = len(model.stocks), int(model.populations.sum())
+    stations = np.zeros(size, dtype=STATION)
+    stations["shelf"], stations["head"] = model.stocks, NOWHERE
+    stations["bins"], stations["first_bin"] = _FIRST_BINS, _FIRST_BINS * np.arange(size)
+    entrances = np.arange(len(model.lanes), dtype=np.uint32)[-len(model.populations) :]
+    cursor = np.zeros(1, dtype=CURSOR)
+    cursor["movers"], cursor["bins_used"] = jobs, _FIRST_BINS * size
+    cursor["vacant_slot"] = cursor["free_place"] = cursor["cell"] = NOWHERE
     return State(
+        cursor=cursor,
         stations=stations,
-        clocks=np.zeros((size, 2)),
-        in_lane=np.zeros(len(model.lanes) - 1, dtype=np.int64),
-        lines=np.zeros(model.stations[-1, LINE], dtype=np.int64),
-        finishes=np.zeros(model.stations[-1, LINE]),
-        due=np.full(2 * slots, np.inf),
-        winners=np.arange(-slots, slots, dtype=np.int64).clip(0),
-        slot_lanes=np.zeros(slots, dtype=np.int64),
-        free_slots=np.arange(slots, dtype=np.int64)[::-1].copy(),
-        movers=np.concatenate([entering, np.zeros(items + 2 - len(entering), dtype=np.int64)]),
-        counters=np.array([slots, len(entering)], dtype=np.int64),
+        flows=np.zeros(len(model.lanes), dtype=FLOW),
+        bins=np.zeros(2 * _FIRST_BINS * size + 1000),
+        movers=_grown(np.repeat(entrances, model.populations)[::-1], jobs + 16),
+        agenda=_empty_agenda(4),
+        places=np.zeros(64, dtype=PLACE),
+        sharers=np.zeros(model.heap_starts[-1], dtype=SHARER),
+        work=np.zeros(size),
     )
 
 
-def empty_tally(model: Model) -> Tally:
-    lanes, stations = len(model.lanes) - 1, len(model.stations) - 1
-    return Tally(*map(np.zeros, (model.stations[-1, BINS], lanes, lanes, stations, stations)))
+def _empty_agenda(slots: int) -> Agenda:
+    return Agenda(
+        due=np.full(2 * slots, np.inf),
+        winners=np.arange(-slots, slots).clip(0).astype(np.uint32),
+        lanes=np.zeros(slots, dtype=np.uint32),
+        free=np.zeros(slots, dtype=np.uint32),
+    )
+
+
+def with_room(state: State) -> State:
+    """A cramped state, with whatever was full doubled. Few ever need the most that they could."""
+    cursor = state.cursor[0]
+    if cursor["slots_used"] == len(state.agenda.lanes):
+        state = state._replace(agenda=_doubled(state.agenda))
+    if cursor["places_used"] == len(state.places):
+        state = state._replace(places=_grown(state.places, 2 * len(state.places)))
+    if cursor["movers"] == len(state.movers):
+        state = state._replace(movers=_grown(state.movers, 2 * len(state.movers)))
+    if (state.stations["present"] >= state.stations["bins"]).any():
+        state = state._replace(bins=_grown(state.bins, 2 * len(state.bins)))
+    return state
+
+
+def _grown(array: Records, size: int) -> Records:
+    larger = np.zeros(size, dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def _doubled(old: Agenda) -> Agenda:
+    """The old tree becomes the left half of the new."""
+    slots = len(old.lanes)
+    new = _empty_agenda(2 * slots)
+    new.lanes[:slots], new.free[:slots] = old.lanes, old.free
+    for ours, theirs in ((new.due, old.due), (new.winners, old.winners)):
+        ours[1] = theirs[1]
+        for width in (1 << level for level in range(slots.bit_length())):
+            ours[2 * width : 3 * width] = theirs[width : 2 * width]
+    return new
+
+
+def forget(state: State) -> None:
+    """Start the sums afresh."""
+    state.bins[: state.cursor["bins_used"][0]] = 0
+    state.flows["job_time"] = state.flows["departures"] = 0
+    state.stations["shelf_time"] = state.stations["marked"] = 0

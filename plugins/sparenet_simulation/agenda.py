@@ -1,0 +1,47 @@
+"""Compiled: when each service under way will end."""
+
+import numpy as np
+
+from sparenet.solving import compiled_in_place
+from sparenet_simulation.model import Record
+from sparenet_simulation.state import NOWHERE, Agenda
+
+
+@compiled_in_place
+def set_due(agenda: Agenda, slot: int, time: float) -> None:
+    """Replay the slot's matches up the tree, without a branch that could be mispredicted."""
+    one = np.uint64(1)
+    node, winner = np.uint64(len(agenda.lanes) + slot), np.int64(slot)
+    agenda.due[node] = time
+    while node > one:
+        rival, rival_time = agenda.winners[node ^ one], agenda.due[node ^ one]
+        winner += (rival - winner) & -np.int64(rival_time < time)
+        time = min(time, rival_time)
+        node >>= one
+        agenda.due[node], agenda.winners[node] = time, winner
+
+
+@compiled_in_place
+def take_slot(agenda: Agenda, cursor: Record, lane: int) -> int:
+    """A slot for a service. Taking over the one that has just ended saves an update of the tree."""
+    slot: int = cursor.vacant_slot
+    if slot != NOWHERE:
+        cursor.vacant_slot = NOWHERE
+    elif cursor.free_slots:
+        cursor.free_slots -= 1
+        slot = agenda.free[cursor.free_slots]
+    else:
+        slot = cursor.slots_used
+        cursor.slots_used += 1
+        cursor.cramped |= cursor.slots_used == len(agenda.lanes)
+    agenda.lanes[slot] = lane
+    return slot
+
+
+@compiled_in_place
+def release_vacant_slot(agenda: Agenda, cursor: Record) -> None:
+    if cursor.vacant_slot != NOWHERE:
+        set_due(agenda, cursor.vacant_slot, np.inf)
+        agenda.free[cursor.free_slots] = cursor.vacant_slot
+        cursor.free_slots += 1
+        cursor.vacant_slot = NOWHERE

@@ -1,0 +1,100 @@
+"""Each base's measures and their half-widths, and how precise a run is."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from sparenet import BaseMeasures
+from sparenet.analysis import Array, Lane, Name, Role, Structure
+from sparenet.solving import base_measures
+from sparenet_simulation.intervals import ENOUGH, listed, spread, widths_of
+from sparenet_simulation.model import visited
+from sparenet_simulation.replications import Replications
+
+
+@attrs.frozen(eq=False)
+class BaseEstimate:
+    measures: BaseMeasures
+    widths: BaseMeasures
+    short: int
+    """The number of replications in which the base was ever short."""
+    whole: int
+
+    @property
+    def is_rare(self) -> bool:
+        return min(self.short, self.whole) < ENOUGH
+
+
+class Bases:
+    """Estimates from whatever `runs` has measured when it is asked."""
+
+    def __init__(self, checked: Structure, lanes: Sequence[Lane], runs: Replications) -> None:
+        self._checked, self._lanes, self._runs = checked, lanes, runs
+        place = {name: i for i, name in enumerate(visited(checked))}
+        self._cells = np.array([place[cell.station] for cell in checked.bases.values()])
+        self._homes: dict[str, int] = {}
+        self._away: dict[Name, list[int]] = {}
+        for i, lane in enumerate(lanes):
+            if lane.flow.population and lane.station == lane.flow.origin:
+                self._homes[lane.flow.job_class] = i
+            elif lane.role != Role.RETURN:
+                self._away.setdefault(lane.flow.origin, []).append(i)
+
+    def imprecision(self) -> float:
+        """The largest half-width that `precision` is about."""
+        if self._checked.bases:
+            return max(base.widths.availability or 0.0 for base in self.estimates().values())
+        runs, time = self._runs, self._runs.time
+        most = np.array([self._checked.capacity[lane.station] for lane in self._lanes])
+        numbers = spread(runs.of_lanes("job_time", np.arange(len(most))), time) / most
+        visits = runs.of_lanes("departures", np.array(list(self._homes.values())))
+        rates = visits.sum(axis=0) / time.sum()
+        shares = np.divide(spread(visits, time), rates, out=np.ones(len(rates)), where=rates > 0)
+        return float(max(numbers.max(), shares.max()))
+
+    def estimates(self) -> dict[str, BaseEstimate]:
+        bases, runs = self._checked.bases, self._runs
+        if not bases:
+            return {}
+        times, starts = runs.bins(self._cells, runs.model.machines[self._cells] + 1)
+        failures = runs.of_lanes("departures", np.array([self._homes[name] for name in bases]))
+        replaced = runs.of_stations("marked", self._cells)
+        return {
+            name: self._base(
+                name, times[:, starts[i] : starts[i + 1]], failures[:, i], replaced[:, i]
+            )
+            for i, name in enumerate(bases)
+        }
+
+    def _base(self, name: str, times: Array, failures: Array, replaced: Array) -> BaseEstimate:
+        machines, time = self._checked.bases[name].machines, self._runs.time
+        short, whole = times[:, :machines].sum(axis=1), times[:, machines:].sum(axis=1)
+        missing = times[:, :machines] @ np.arange(machines, 0, -1)
+        seen = int(np.count_nonzero(short)), int(np.count_nonzero(whole))
+        widths = widths_of(np.c_[short, missing, replaced], np.c_[time, time, failures])
+        if min(seen) < ENOUGH:
+            # By the rule of three, up to three more spells may be due. A shortage lasts about as
+            # long as an item is away, and a spell with all running lasts until the next failure.
+            running = (machines * time - missing).sum()
+            spells = self._time_away(name) if seen[0] < seen[1] else running / machines
+            floor = 3 * spells / failures.sum() / time.sum() if failures.any() else 1.0
+            widths[:2] = np.nan_to_num(widths[:2]) + min(1.0, floor)
+        availability, backorders, fill_width = listed(widths)
+        fill_rate = float(replaced.sum() / failures.sum()) if failures.any() else None
+        return BaseEstimate(
+            base_measures(machines, times.sum(axis=0) / times.sum(), fill_rate),
+            BaseMeasures(
+                availability=availability,
+                operating=backorders,
+                backorders=backorders,
+                fill_rate=fill_width,
+            ),
+            *seen,
+        )
+
+    def _time_away(self, name: str) -> float:
+        """The time that the base's items have spent away from its cell and its shelf, in all."""
+        cell = self._checked.bases[name]
+        lanes = [i for origin in (cell.station, cell.stock) for i in self._away.get(origin, ())]
+        return float(self._runs.of_lanes("job_time", np.array(lanes, dtype=np.int64)).sum())

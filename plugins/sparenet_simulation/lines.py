@@ -1,0 +1,58 @@
+"""Compiled: who is served next. A discipline is a way to join a line, and a way to leave it."""
+
+from sparenet.solving import compiled_in_place
+from sparenet_simulation.model import Record, Records
+from sparenet_simulation.state import NOWHERE
+
+
+@compiled_in_place
+def join_line(places: Records, cursor: Record, station: Record, lane: int) -> None:
+    """First come, first served: the job goes behind the last."""
+    place = cursor.free_place
+    if place == NOWHERE:
+        place = cursor.places_used
+        cursor.places_used += 1
+        cursor.cramped |= cursor.places_used == len(places)
+    else:
+        cursor.free_place = places[place].behind
+    job = places[place]
+    job.lane, job.joined, job.behind = lane, cursor.events, NOWHERE
+    if station.head == NOWHERE:
+        station.head = place
+    else:
+        places[station.tail].behind = place
+    station.tail = place
+
+
+@compiled_in_place
+def leave_line(places: Records, cursor: Record, station: Record) -> Record:
+    """The first job's place, which can be read until another job joins a line."""
+    place = station.head
+    job = places[place]
+    station.head, job.behind, cursor.free_place = job.behind, cursor.free_place, place
+    return job
+
+
+@compiled_in_place
+def join_heap(heap: Records, size: int, finish: float, lane: int) -> None:
+    """Processor sharing: the job that needs least work comes first."""
+    gap = size
+    while gap > 0 and heap[(gap - 1) // 2].finish > finish:
+        heap[gap] = heap[(gap - 1) // 2]
+        gap = (gap - 1) // 2
+    heap[gap].finish, heap[gap].lane = finish, lane
+
+
+@compiled_in_place
+def leave_heap(heap: Records, size: int) -> int:
+    """The first job's lane. Its gap sinks to a leaf, from where the last job rises."""
+    lane: int = heap[0].lane
+    gap, last = 0, size - 1
+    while 2 * gap + 1 < last:
+        child = 2 * gap + 1
+        if child + 1 < last and heap[child + 1].finish < heap[child].finish:
+            child += 1
+        heap[gap] = heap[child]
+        gap = child
+    join_heap(heap, gap, heap[last].finish, heap[last].lane)
+    return lane
