@@ -5,17 +5,17 @@ most twice the sum of |residual| times the mean time to reach some fixed state, 
 on those times can be checked. An answer is returned only if that error bound is small.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
-from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
 from sparenet.errors import SolverError
 from sparenet.markov import kernels
 from sparenet.numerics.counts import Array
+from sparenet.runtime.compiling import for_work, startup_seconds
 
 _CHEAP_WORK = 1.5e9
 _WORTHWHILE_WORK = 1e11
@@ -23,6 +23,8 @@ _MOST_WORK = 5e11
 _AIM = 1e-10
 _ACCEPTED = 1e-7
 _STEPS_PER_ROUND = 200
+_SCIPY_SECONDS = 0.3
+_INTERPRETED_SECONDS = 2e-6  # For each entry on one side of the band.
 
 
 @attrs.frozen(eq=False)
@@ -51,7 +53,8 @@ def stationary(
     closed = rates if recurrent.all() else rates[recurrent][:, recurrent]
     size = closed.shape[0]
     band = _Band(closed) if _may_be_narrow(closed) else None
-    found = band.solve(tick) if band and band.work <= _CHEAP_WORK else None
+    cheap = band is not None and band.work <= _CHEAP_WORK and band.bytes <= memory
+    found = band.solve(tick) if band and cheap else None
     facts: dict[str, Any] = {"method": "elimination"}
     if found is None:
         iteration = _Iteration(closed, max_iterations, tick)
@@ -79,8 +82,19 @@ def stationary(
     return Stationary(probabilities, {"residual": residual, **facts})
 
 
+def setup_seconds(states: int) -> float:
+    """About what importing and compiling would now add to `stationary`, for so many states."""
+    entries = states ** (5 / 3)  # As in a chain of three dimensions.
+    seconds = startup_seconds(
+        kernels.eliminate, kernels.substitute, interpreted=_INTERPRETED_SECONDS * entries
+    )
+    return seconds + _SCIPY_SECONDS * ("scipy.sparse.csgraph" not in sys.modules)
+
+
 def _recurrent(rates: Any) -> Any:
     """The states that the chain keeps coming back to."""
+    from scipy.sparse.csgraph import connected_components
+
     count, labels = connected_components(rates, connection="strong")
     if count == 1:
         return labels == 0
@@ -112,6 +126,8 @@ class _Band:
     """The states renumbered to keep all rates near the diagonal."""
 
     def __init__(self, rates: Any) -> None:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
         self._order = reverse_cuthill_mckee(rates)[::-1]
         self._place = np.argsort(self._order).astype(np.int32)
         entries = rates.tocoo()
@@ -125,12 +141,15 @@ class _Band:
         band = np.zeros((len(self._order), 2 * self._reach + 1))
         np.add.at(band, (self._rows, self._reach + self._offsets), self._rates)
         stride = 1 + 500_000_000 // (self._reach + 1) ** 2
+        seconds = _INTERPRETED_SECONDS * len(band) * (self._reach + 1)
+        eliminate = for_work(kernels.eliminate, seconds)
         for high in range(len(band) - 1, 0, -stride):
-            if not kernels.eliminate(band, self._reach, high, max(1, high - stride + 1)):
+            if not eliminate(band, self._reach, high, max(1, high - stride + 1)):
                 return None
             tick()
-        weights = kernels.substitute(band, self._reach)[self._place]
-        return weights / weights.sum() if np.isfinite(weights).all() else None
+        weights = np.zeros(len(band))
+        for_work(kernels.substitute, seconds / 4)(band, self._reach, weights)
+        return weights[self._place] / weights.sum() if np.isfinite(weights).all() else None
 
 
 class _Iteration:
@@ -154,6 +173,8 @@ class _Iteration:
         self, matrix: Any, gap: Array, pinned: int, tolerance: float, *, steady: bool
     ) -> Array:
         """Solves x - sweep(x) = gap. BiCGSTAB is quick, and GCROT is steady."""
+        from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
+
         scale = np.abs(gap).max()
         if scale == 0:
             return gap

@@ -4,12 +4,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparenet.numerics.counts import Array
-from sparenet.runtime.compiling import compiled
+from sparenet.runtime.compiling import compiled_in_place, interpreted_as
 
 Index = NDArray[np.int32]
 
 
-@compiled
+def _add_share_at_once(row: Array, share: float, other: Array) -> None:
+    row += share * other
+
+
+@interpreted_as(_add_share_at_once)
+@compiled_in_place
+def _add_share(row: Array, share: float, other: Array) -> None:
+    for j in range(len(row)):
+        row[j] += share * other[j]
+
+
+@compiled_in_place
 def eliminate(band: Array, reach: int, high: int, low: int) -> bool:
     """Remove the states from `high` down to `low` by the Grassmann-Taksar-Heyman method.
 
@@ -22,36 +33,35 @@ def eliminate(band: Array, reach: int, high: int, low: int) -> bool:
         while first < k and band[k, reach + first - k] == 0:
             first += 1
         onward = band[k, reach + first - k : reach]
-        leaving = onward.sum()
+        leaving = 0.0
+        for rate in onward:
+            leaving += rate
         if leaving < 1e-250:
             return False
         for i in range(max(0, k - reach), k):
             share = band[i, reach + k - i] / leaving
             if share > 0:
                 band[i, reach + k - i] = share
-                row = band[i, reach + first - i : reach + k - i]
-                for j in range(len(row)):
-                    row[j] += share * onward[j]
+                _add_share(band[i, reach + first - i : reach + k - i], share, onward)
     return True
 
 
-@compiled
-def substitute(band: Array, reach: int) -> Array:
-    """The stationary weights, once all states but the first have been eliminated."""
-    weights = np.zeros(len(band))
+@compiled_in_place
+def substitute(band: Array, reach: int, weights: Array) -> None:
+    """Fill in the stationary weights, once all states but the first have been eliminated."""
     weights[0] = 1.0
     oldest = 0
     for k in range(1, len(band)):
         for i in range(max(0, k - reach), k):
             weights[k] += weights[i] * band[i, reach + k - i]
         if weights[k] > 1e30:
-            weights[oldest : k + 1] /= weights[k]
+            for i in range(oldest, k + 1):
+                weights[i] /= weights[k]
             while weights[oldest] == 0:
                 oldest += 1
-    return weights
 
 
-@compiled
+@compiled_in_place
 def sweep(
     starts: Index, others: Index, rates: Array, holding: Array, x: Array, source: float, pinned: int
 ) -> None:

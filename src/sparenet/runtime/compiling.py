@@ -36,6 +36,16 @@ def compiled_in_place(function: F) -> F:
     return cast("F", _Kernel(function, in_place=True))
 
 
+def interpreted_as(quicker: F) -> Callable[[F], F]:
+    """Gives a `compiled` inner loop the one NumPy operation that stands for it in plain Python."""
+
+    def decorate(kernel: F) -> F:
+        vars(_as_kernel(kernel))["_plain"] = quicker
+        return kernel
+
+    return decorate
+
+
 def startup_seconds(*kernels: Callable[..., Any], interpreted: float = np.inf) -> float:
     """About how long it would now take to load or compile these `compiled` functions.
 
