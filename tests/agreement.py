@@ -42,3 +42,13 @@ def worst_availability_gap(first, second):
     return max(
         abs(b.availability - second.bases[name].availability) for name, b in first.bases.items()
     )
+
+
+def worst_throughput_gap(first, second):
+    """The largest relative gap in any class's throughput at any station."""
+    return max(
+        abs(first.stations[name].classes[job_class].throughput / share.throughput - 1)
+        for name, station in second.stations.items()
+        for job_class, share in station.classes.items()
+        if share.throughput
+    )

@@ -132,3 +132,45 @@ def graph(seed, product_form=True, stocks=0):
         visited = [station for station in shared if not product_form and rng.random() < 0.3]
         routes += _tour(rng, name, stock, [shop, *deeper, *visited])
     return compose(stations, classes, routes)
+
+
+def _shared_queue(rng, classes, irregular):
+    servers, time = int(rng.integers(2, 7)), rng.uniform(0.2, 2)
+    by_class = {name: rng.uniform(0.2, 2) for name in classes}
+    match int(rng.integers(5)):
+        case 0:
+            return sn.MultiServer(servers=1, time=by_class, discipline="ps")
+        case 1:
+            return sn.MultiServer(servers=1, time=time)
+        case 2:
+            return sn.MultiServer(servers=servers, time=servers * time)
+        case 3:
+            times = {name: servers * value for name, value in by_class.items()}
+            return sn.MultiServer(servers=servers, time=times, discipline="ps")
+    rising = np.arange(1, servers + 1) ** rng.uniform(0.2, 0.9) / (time + 0.5)
+    return sn.LoadDependentServer(rates=rng.uniform(0.3, 2, servers) if irregular else rising)
+
+
+def closed(seed, cells=True, irregular=False):
+    """Two to four classes that contend for two to seven queues, with no stock point.
+
+    With `cells` each class is a base. Without, jobs never leave the queues. If `irregular`, a
+    load-dependent station may slow down as it fills.
+    """
+    rng = np.random.default_rng(seed)
+    names = [f"class{i}" for i in range(rng.integers(2, 5))]
+    shared = [f"queue{i}" for i in range(rng.integers(2, 8))]
+    stations = {name: _shared_queue(rng, names, irregular) for name in shared}
+    classes, routes = {}, []
+    for name in names:
+        jobs = int(rng.integers(1, {2: 30, 3: 12, 4: 7}[len(names)] + 1))
+        home, others = shared[0], shared[1:]
+        if cells:
+            home, others = f"{name} cell", shared
+            machines = jobs if rng.random() < 0.3 else max(1, int(jobs * rng.uniform(0.5, 1)))
+            stations[home] = sn.MultiServer(servers=machines, time=np.exp(rng.uniform(-1, 4)))
+        classes[name] = jobs, home
+        visited = [station for station in others if rng.random() < 0.8] or others[:1]
+        for station, share in zip(visited, rng.dirichlet([2] * len(visited)), strict=True):
+            routes += [(name, home, station, share), (name, station, home)]
+    return compose(stations, classes, routes)
