@@ -1,6 +1,7 @@
 """The `mda` solver: multi-class marginal distribution analysis."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import attrs
@@ -17,7 +18,15 @@ from sparenet import (
     hookimpl,
 )
 from sparenet.analysis import Array, Graph, mean, normalised
-from sparenet.productform import Occupancy, ProductForm, aggregate_depot, assemble, product_form
+from sparenet.productform import (
+    Occupancy,
+    ProductForm,
+    aggregate_depot,
+    assemble,
+    plan_valuation,
+    product_form,
+)
+from sparenet.solving import Item, Valuation
 from sparenet_mda.lattice import Lattice, LatticeStation
 
 __all__ = ["Mda"]
@@ -30,7 +39,6 @@ class Mda(Solver):
     """Multi-class marginal distribution analysis of any product-form network."""
 
     name = "mda"
-    aggregated = True
     max_lattice: int = attrs.field(
         default=20_000_000,
         validator=attrs.validators.gt(0),
@@ -52,6 +60,9 @@ class Mda(Solver):
                 f"it would take about {seconds / 60:,.0f} minutes; use {_alternative(network)}"
             )
         return Can("approximate" if form.caveats else "exact", seconds)
+
+    def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation | None:
+        return plan_valuation(network, items)
 
     def solve(self, network: Graph) -> Result:
         form = product_form(network)

@@ -49,8 +49,8 @@ class Refined(Solver):
     )
 
     def assess(self, network: Graph) -> Verdict:
-        find_topology(network)
         form = product_form(network)
+        find_topology(network)
         if not _needs_correction(form):
             return Can("approximate" if form.caveats else "exact", 1e-3 + 2e-4 * len(form.circuits))
         _, _, states = self._plan(form)

@@ -36,3 +36,13 @@ def test_without_bases_the_stations_are_compared():
 def test_an_option_that_nobody_takes_is_refused():
     with pytest.raises(sn.ModelError, match="did you mean 'seed'"):
         sn.compare(pair(), sead=1)
+
+
+def test_throughputs_and_mean_numbers_are_compared_too():
+    comparison = sn.compare(pair(), ["norton", "ctmc"])
+    ours, truth = (result.stations for result in comparison.results.values())
+    (largest,) = comparison.largest_deviations()
+    for measure in ("throughput", "mean_number"):
+        gaps = {n: getattr(ours[n], measure) - getattr(truth[n], measure) for n in ours}
+        assert abs(largest[measure]) == max(map(abs, gaps.values())) > 1e-4
+        assert gaps[largest[f"{measure}_at"]] == comparison.rows()[0][f"{measure}_deviation"]

@@ -51,6 +51,7 @@ def _root(
 
 def main(argv: Sequence[str] | None = None) -> None:
     streams.make_sturdy()
+    terminal.said.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("default", sn.FileWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.note(message)

@@ -6,12 +6,18 @@ from collections.abc import Iterable, Sequence
 from sparenet.formats.files import to_json
 from sparenet.report.wording import printable
 
+said: set[str] = set()
+"""The notes of this command so far. One from reading the model comes again in the result."""
+
 
 def say(text: str = "") -> None:
     print(printable(text))
 
 
 def note(text: object, label: str = "note") -> None:
+    if label == "note" and str(text) in said:
+        return
+    said.add(str(text))
     sys.stdout.flush()
     print(f"{label}: {printable(text, lines=True)}", file=sys.stderr)
 

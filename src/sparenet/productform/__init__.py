@@ -5,6 +5,7 @@
 3. `backlog`: the convolution over the requests that wait at the depot.
 4. `occupancy`, `fill_rates`, `assembly`: from where the jobs are to a `Result`.
 5. `doubts`: where the approximation errs.
+6. `plans_bases`, `plans`: the same steps for many plans at once, which `optimize` is offered.
 """
 
 from sparenet.productform.assembly import assemble
@@ -18,6 +19,7 @@ from sparenet.productform.depot import AggregatedDepot
 from sparenet.productform.doubts import weak_spots
 from sparenet.productform.factors import ProductForm, SharedQueue, product_form
 from sparenet.productform.occupancy import Correction, Occupancy, around_depot
+from sparenet.productform.plans import plan_valuation
 from sparenet.productform.queues import Queue, queue_of
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "around_depot",
     "assemble",
     "backlog_polynomials",
+    "plan_valuation",
     "product_form",
     "queue_of",
     "solve_backlog",

@@ -42,10 +42,10 @@ def _cause(form: ProductForm, occupancy: Occupancy) -> str | None:
         return None
 
     load = loads(form.structure)
-    depot = max(form.depot.shop, key=load.__getitem__)
+    depot = max(form.depot.shop, key=lambda name: load.get(name, 0))
     shops = (name for v, own in zip(visits, form.own, strict=True) if v for name in own[1:])
     busy = [name for name in shops if load[name] >= _HEAVY]
-    if load[depot] >= _HEAVY and (busy or largest >= _SHARE):
+    if load.get(depot, 0) >= _HEAVY and (busy or largest >= _SHARE):
         heavy = " and ".join(f"{name!r} ({load[name]:.2f})" for name in [depot, *busy[:1]])
         return f"The load is heavy at {heavy}."
 

@@ -10,7 +10,7 @@ from sparenet.analysis.topology import Circuit, Circuits, DepotTopology, circuit
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import MultiServer, Server, Station
-from sparenet.model.structure import Structure
+from sparenet.model.structure import Flow, Structure
 from sparenet.model.validation import structure
 from sparenet.numerics.convolution import ProductTree
 from sparenet.numerics.counts import Array
@@ -86,6 +86,12 @@ def product_form(network: Graph) -> ProductForm:
 
 
 def factorise(checked: Structure) -> ProductForm:
+    # A class has at most a loop at its own stock point and one at the depot. Near that number, it
+    # is cheap to find a more telling reason.
+    if len(checked.loops) > 2 * len(checked.classes) + 20:
+        raise NotApplicableError(
+            "the network has many stock points, as for several parts or depots"
+        )
     found = checked.derive(circuits)
     try:
         depot = checked.derive(topology).depot
@@ -93,6 +99,8 @@ def factorise(checked: Structure) -> ProductForm:
         if found.stocks:
             raise
         depot = None
+    if depot and depot.loops and all(_is_instant(checked, loop) for loop in depot.loops):
+        raise NotApplicableError(f"the repair loop of {depot.station!r} takes no time")
     shaped = _check_stations(checked, found, depot)
     hub = depot.station if depot else None
     place = {circuit.name: i for i, circuit in enumerate(found.all)}
@@ -108,6 +116,11 @@ def factorise(checked: Structure) -> ProductForm:
     own = tuple(tuple([n for n in circuit.routes if n not in shared]) for circuit in found.all)
     caveats = _caveats(checked, found, depot, shaped) if depot and depot.loops else ()
     return ProductForm(checked, found.all, own, tuple(shared.values()), depot, caveats)
+
+
+def _is_instant(checked: Structure, loop: Flow) -> bool:
+    stations = [checked.stations[name] for name in loop.routes if name != loop.origin]
+    return not any(time_at(s, loop.job_class) and queue_of(s).wait_probability for s in stations)
 
 
 def _check_stations(checked: Structure, found: Circuits, depot: DepotTopology | None) -> list[Name]:

@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import attrs
+
 from sparenet.errors import SparenetError
 from sparenet.model.network import Graph
 from sparenet.report.drawing import draw
-from sparenet.report.wording import figure, printable, share
+from sparenet.report.findings import worst_parts
+from sparenet.report.wording import figure, printable, provenance, share
 from sparenet.solving.result import Result
 from sparenet.tables import Row, columns
 
 _MOST_ROWS = 30
+_PARTS_SHOWN = 10
 
 
 def network_html(network: Graph) -> str:
@@ -31,8 +35,14 @@ def result_html(result: Result) -> str:
     stations = table_html(result.rows("stations"))
     if result.bases:
         stations = f"<details><summary>Stations</summary>{stations}</details>"
-    heading = _paragraph(f"{fleet}Solved by {result.solver} ({result.accuracy}).")
-    return heading + table_html(result.rows(), result.notes) + stations
+    made = provenance(result.solver, result.accuracy, result.error_estimate)
+    parts = [attrs.asdict(part) for part in worst_parts(result)[:_PARTS_SHOWN]]
+    return (
+        _paragraph(f"{fleet}{made[0].upper()}{made[1:]}.")
+        + table_html(result.rows(), result.notes)
+        + (table_html(parts) if parts else "")
+        + stations
+    )
 
 
 def table_html(rows: Sequence[Row], notes: Iterable[str] = ()) -> str:

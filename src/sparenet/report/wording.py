@@ -54,6 +54,20 @@ def percent(value: float | None) -> str:
     return "<0.1%" if 0 < value < 0.0005 else f"{100 * value:.{digits}f}%"
 
 
+def provenance(solver: str, accuracy: str, error_estimate: float | None) -> str:
+    """Who solved a network, and how closely."""
+    text = f"solved by {solver} ({accuracy})"
+    if accuracy == "exact" or error_estimate is None:
+        return text
+    return f"{text}, estimated error {error_figure(error_estimate)}"
+
+
+def error_figure(error: float | None) -> str:
+    if error is None:
+        return "unknown"
+    return "under 0.0001" if 0 < error < 1e-4 else f"{error:.2g}"
+
+
 def amount(value: float) -> str:
     """A cost."""
     return f"{value:,.10g}"

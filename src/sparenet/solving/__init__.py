@@ -4,21 +4,26 @@ import typing
 
 from sparenet.moved import forwarder
 from sparenet.runtime.bars import progress
-from sparenet.runtime.compiling import compiled, compiled_in_place
+from sparenet.runtime.compiling import compiled, compiled_in_place, for_work, startup_seconds
 from sparenet.runtime.parallel import Pool, pool
 from sparenet.solving.measures import base_measures, station_measures
+from sparenet.solving.valuation import Item, Valuation
 
 __all__ = [
     "Correction",
+    "Item",
     "Occupancy",
     "Pool",
+    "Valuation",
     "around_depot",
     "assemble",
     "base_measures",
     "compiled",
     "compiled_in_place",
+    "for_work",
     "pool",
     "progress",
+    "startup_seconds",
     "station_measures",
 ]
 

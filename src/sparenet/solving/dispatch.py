@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import attrs
 
 from sparenet.errors import ModelError, NotApplicableError, SolverError, SparenetError
 from sparenet.model import checks
-from sparenet.model.network import Graph
+from sparenet.model.network import Graph, without_collection
 from sparenet.model.validation import unchanging
+from sparenet.solving.labels import labelled
 from sparenet.solving.options import configure, option_fields
 from sparenet.solving.registry import installed
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Cannot, Solver, Verdict
 
 CHEAP_SECONDS = 1.0
+_LARGE = 2000  # Stations, from which the cycle collector would cost as much as the result.
 SolverChoice = str | Solver | type[Solver] | None
 
 
@@ -127,7 +129,8 @@ def verdict_of(solver: Solver, network: Graph) -> Verdict:
 def run(solver: Solver, network: Graph) -> Result:
     """Run a solver that has accepted `network`, and refuse a result that cannot be right."""
     try:
-        result: object = solver.solve(network)
+        with without_collection() if len(network) > _LARGE else nullcontext():
+            result: object = solver.solve(network)
     except SparenetError:
         raise
     except Exception as error:
@@ -139,4 +142,4 @@ def run(solver: Solver, network: Graph) -> Result:
     for name, base in result.bases.items():
         if not (0 <= (base.availability or 0) <= 1 and math.isfinite(base.operating or 0)):
             raise SolverError(f"solver {solver.name!r} gave base {name!r} the impossible {base}")
-    return result
+    return labelled(result, network)

@@ -1,5 +1,5 @@
-"""Stationary distributions of sparse Markov chains. Importing this loads SciPy and numba."""
+"""Stationary distributions of sparse Markov chains."""
 
-from sparenet.markov.balance import Stationary, elimination_work, stationary
+from sparenet.markov.balance import Stationary, elimination_work, setup_seconds, stationary
 
-__all__ = ["Stationary", "elimination_work", "stationary"]
+__all__ = ["Stationary", "elimination_work", "setup_seconds", "stationary"]

@@ -8,7 +8,7 @@ from typing import ClassVar
 import attrs
 
 from sparenet.model.network import Graph
-from sparenet.solving.result import Accuracy, Result
+from sparenet.solving.result import Accuracy, Result, estimate_field
 from sparenet.solving.valuation import Item, Valuation
 
 
@@ -21,6 +21,11 @@ class Can:
     )
     seconds: float = attrs.field(converter=float)
     note: str = ""
+    error_estimate: float | None = estimate_field()
+    """What the result's `error_estimate` is expected to be, if that is known before solving."""
+    setup_seconds: float = attrs.field(default=0.0, converter=float)
+    """The part of `seconds` that goes on loading or compiling code just now. The automatic choice
+    leaves it out, so as to be the same in every run."""
 
 
 @attrs.frozen
@@ -60,6 +65,13 @@ class Solver(ABC):
 
         Raise `SolverError` rather than return a number that may be wrong.
         """
+
+    def aiming_at(self, network: Graph, max_error: float) -> "Solver":
+        """Optional: this solver, set to do just the work that keeps its error within `max_error`.
+
+        The automatic choice calls it before `assess`, perhaps with several values.
+        """
+        return self
 
     def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation | None:
         """Optional: a quick way for `optimize` to value plans that set the levels of `items`.

@@ -8,7 +8,7 @@ import attrs
 
 from sparenet.errors import ModelError, SparenetError
 from sparenet.model import checks
-from sparenet.model.network import Graph
+from sparenet.model.network import Graph, Name
 from sparenet.model.validation import unchanging
 from sparenet.solving.dispatch import none_can, resolve, run, verdict_of
 from sparenet.solving.options import option_fields
@@ -16,6 +16,9 @@ from sparenet.solving.registry import installed
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Cannot, Solver
 from sparenet.tables import Row, Table
+
+_OF_STATIONS = ("throughput", "mean_number")
+_COMPARED = ("availability", *_OF_STATIONS)
 
 
 @attrs.frozen(kw_only=True)
@@ -35,40 +38,74 @@ class Comparison(Table):
         """One dict per solver and base, or per solver and station if there are no bases.
 
         `deviation` is the availability, or a station's mean number, less that of the reference.
+        `throughput_deviation` and `mean_number_deviation` are the station's, or in a base's row
+        the solver's largest at any station.
         """
         by_base = any(result.bases for result in self.results.values())
-        place, measure = ("base", "availability") if by_base else ("station", "mean_number")
-        tables = {n: r.rows("bases" if by_base else "stations") for n, r in self.results.items()}
-        truth = {row[place]: row[measure] for row in tables.get(self.reference or "", ())}
+        measure = "availability" if by_base else "mean_number"
         rows = []
-        for name, table in tables.items():
-            for row in table:
-                known = row[measure] is not None and truth.get(row[place]) is not None
+        for name, result in self.results.items():
+            found = {key: self._deviations(result, key) for key in _COMPARED}
+            largest = {key: _largest(found[key])[1] for key in _OF_STATIONS}
+            places = result.bases if by_base else result.stations
+            table = result.rows("bases" if by_base else "stations")
+            for place, row in zip(places, table, strict=True):
+                own = largest if by_base else {key: found[key].get(place) for key in _OF_STATIONS}
                 rows.append(
                     {
                         "solver": name,
-                        "accuracy": self.results[name].accuracy,
-                        **{
-                            key: value
-                            for key, value in row.items()
-                            if not key.endswith("_half_width")
-                        },
+                        "accuracy": result.accuracy,
+                        **{k: value for k, value in row.items() if not k.endswith("_half_width")},
                         "half_width": row.get(f"{measure}_half_width"),
-                        "deviation": row[measure] - truth[row[place]] if known else None,
+                        "deviation": found[measure].get(place),
                         "seconds": self.seconds[name],
+                        "error_estimate": result.error_estimate,
+                        **{f"{key}_deviation": value for key, value in own.items()},
                     }
                 )
         return rows
+
+    def largest_deviations(self) -> list[Row]:
+        """One dict per solver but the reference: its `error_estimate`, and its largest deviation
+        in `availability`, `throughput` and `mean_number`, with the place in `availability_at`..."""
+        rows = []
+        for name, result in self.results.items():
+            if self.reference not in (None, name):
+                row: Row = {"solver": name, "error_estimate": result.error_estimate}
+                for key in _COMPARED:
+                    row[f"{key}_at"], row[key] = _largest(self._deviations(result, key))
+                rows.append(row)
+        return rows
+
+    def _deviations(self, result: Result, measure: str) -> dict[Name, float]:
+        """A measure less the reference's, wherever both have it."""
+        if self.reference is None:
+            return {}
+        group = "stations" if measure in _OF_STATIONS else "bases"
+        truths = getattr(self.results[self.reference], group)
+        pairs = (
+            (place, getattr(ours, measure), getattr(truths.get(place), measure, None))
+            for place, ours in getattr(result, group).items()
+        )
+        return {place: a - b for place, a, b in pairs if a is not None and b is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """What `sparenet compare --json` prints."""
         return {
             "reference": self.reference,
             "rows": self.rows(),
+            "largest_deviations": self.largest_deviations(),
             "results": {name: result.to_dict() for name, result in self.results.items()},
             "seconds": dict(self.seconds),
             "skipped": dict(self.skipped),
         }
+
+
+def _largest(deviations: Mapping[Name, float]) -> tuple[str | None, float | None]:
+    if not deviations:
+        return None, None
+    place = max(deviations, key=lambda name: abs(deviations[name]))
+    return str(place), deviations[place]
 
 
 def compare(
