@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import sparenet as sn
+from sparenet.formats.syntax import parse_json, parse_toml
 from sparenet.model.recovery import same_graph
 from tests import random_networks
 from tests.fleets import DATA, EXAMPLES, base, depot, exchange, overhaul, pair
@@ -131,8 +132,6 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["sites.toml", "graph.json"])
 def test_models_of_format_1_open_whole(tmp_path, name):
-    from sparenet.formats.documents import parse_json, parse_toml
-
     parse, released = (
         parse_toml if Path(name).suffix == ".toml" else parse_json,
         DATA / "format1" / name,
@@ -143,4 +142,5 @@ def test_models_of_format_1_open_whole(tmp_path, name):
 
 def test_results_of_format_1_open_whole():
     released = DATA / "format1" / "result.json"
-    assert sn.load_result(released).to_dict() == json.loads(released.read_text())
+    saved, loaded = json.loads(released.read_text()), sn.load_result(released).to_dict()
+    assert {key: loaded[key] for key in saved} == saved

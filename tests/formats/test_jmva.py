@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from defusedxml.ElementTree import fromstring
 
 import sparenet as sn
 from sparenet.analysis import visit_ratios
@@ -141,3 +142,33 @@ def test_what_cannot_be_represented_is_refused_by_name(load, text, message):
 def test_a_stock_point_is_not_written(tmp_path):
     with pytest.raises(sn.ModelError, match=r"'depot\.stock'.*aggregate"):
         sn.save(pair(), tmp_path / "model.jmva")
+
+
+def test_load_dependent_stations_of_several_classes_are_written_as_demands(tmp_path):
+    network = sn.aggregate(pair())
+    with pytest.warns(sn.FileWarning, match="all a job's visits together"):
+        sn.save(network, tmp_path / "model.jmva")
+    root = fromstring((tmp_path / "model.jmva").read_text())
+    assert {visit.text for visit in root.iterfind(".//ldstation/visits/*")} == {"0.0", "1.0"}
+
+
+def test_names_need_only_fit_in_xml_and_differ(tmp_path):
+    def save(*names):
+        network = sn.Network()
+        for name, following in zip(names, names[::-1], strict=True):
+            network.add_station(name, sn.AmpleServer(time=1))
+            network.add_route(name, following, "a")
+        network.add_class("a", 1, names[0])
+        sn.save(network, tmp_path / "model.jmva")
+
+    with pytest.warns(sn.FileWarning):
+        save("no\N{NO-BREAK SPACE}break", "tab\t")
+    assert set(sn.load(tmp_path / "model.jmva")) == {"no\N{NO-BREAK SPACE}break", "tab\t"}
+    with pytest.raises(sn.ModelError, match="both be saved as '1'"):
+        save(1, "1")
+
+
+def test_servers_at_a_load_dependent_station_are_not_ignored(load):
+    odd = station("ldstation", "f", a=("2;1;4", 1)).replace('name="f"', 'name="f" servers="2"')
+    with pytest.raises(sn.ModelError, match="2 servers as well as load-dependent times"):
+        load(model(USERS, odd))

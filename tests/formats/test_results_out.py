@@ -24,7 +24,7 @@ def test_formulas_stay_text_in_csv(tmp_path):
 def test_formulas_stay_text_in_xlsx(tmp_path):
     sn.save_result(RESULT, tmp_path / "out.xlsx")
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
-    assert book.sheetnames == ["bases", "stations", "classes", "about"]
+    assert book.sheetnames == ["bases", "parts", "stations", "classes", "about"]
     assert book["bases"]["A2"].value == NAMES[0]
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
 

@@ -130,3 +130,16 @@ def test_a_station_that_no_route_leads_to_is_noted():
     result = sn.solve(network(TOUR + LOOP, forgotten=SHOP))
     assert result.notes == ("No route leads to station 'forgotten', so it stays idle.",)
     assert result.stations["forgotten"].utilization == 0
+
+
+def test_a_class_that_compose_drops_gets_a_note():
+    def loop(job_class):
+        graph = sn.Network()
+        graph.add_station("cell", CELL)
+        graph.add_class(job_class, 1, "cell")
+        graph.add_route("cell", "cell", job_class)
+        return graph
+
+    notes = sn.analysis.structure(nx.compose(loop("a"), loop("b"))).notes
+    assert [note.partition(" was lost")[0] for note in notes] == ["Class 'a'"]
+    assert not sn.analysis.structure(nx.compose(loop("a"), loop("a"))).notes

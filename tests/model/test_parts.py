@@ -196,3 +196,17 @@ def test_mistakes_name_the_row_and_the_fix(changes, message):
     with pytest.raises(sn.ModelError, match=message) as caught:
         sn.multi_echelon(**{"sites": SITES, "parts": [PUMP]} | changes)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_figures_without_effect_get_a_note():
+    parts = [
+        Part("pump", mtbf=50, repair_time=5, lead_time=9, local_repair_time=1),
+        seal(quantity=2),
+    ]
+    notes = structure(sn.multi_echelon(SITES, parts)).notes
+    assert [note.split()[0] for note in notes] == ["lead_time", "local_repair_time", "The"]
+
+
+def test_a_parts_own_leg_replaces_the_sites():
+    network = sn.multi_echelon(SITES, [Part("pump", mtbf=50, repair_time=5, transport_time=20)])
+    assert running(network)["north"] == pytest.approx(without_stock(2, (0.02, 25)))

@@ -1,7 +1,10 @@
+import math
+
 import pytest
 
 import sparenet as sn
 from sparenet.model.recovery import sites_of
+from sparenet.studies.parameters import Parameters
 from tests import random_networks
 from tests.fleets import base, depot, exchange, overhaul
 
@@ -19,7 +22,7 @@ from tests.fleets import base, depot, exchange, overhaul
         ({"failure_rate": None}, "give failure_rate or mtbf"),
         ({"failure_rate": 1e-300}, "failure_rate is 1e-300, beyond the limits"),
         ({"local_repair_probability": 50}, "between 0 and 1"),
-        ({"repairers": None}, "repairers is missing"),
+        ({"repairers": None, "repairer_cost": 5}, "without a number of repairers"),
         ({"transport_rate": 0}, "transport_rate must be greater than 0"),
         ({"spare_cost": -1}, "spare_cost must be 0 or more"),
         ({"shop": overhaul()}, "shop and repairers are both given"),
@@ -80,3 +83,20 @@ def test_other_graphs_have_no_sites():
     edited.nodes["depot.shop"]["station"] = sn.MultiServer(servers=2, rate=5, discipline="ps")
     assert sites_of(edited) is None
     assert sites_of(exchange()) is None
+
+
+@pytest.mark.parametrize("repairers", [None, "unlimited", math.inf])
+def test_repair_may_be_unlimited(repairers):
+    network = sn.two_echelon(
+        sn.Depot(repairers=repairers, repair_time=5), [sn.Base("a", machines=4, mtbf=10, usage=0.5)]
+    )
+    result = sn.solve(network)
+    assert result.availability == pytest.approx(0.8**4)
+    assert any("No repairers are given" in note for note in result.notes) == (repairers is None)
+
+
+def test_usage_survives_a_file_and_a_sweep(tmp_path):
+    network = sn.two_echelon(depot(), [sn.Base("a", machines=4, mtbf=10 / 7, usage=1 / 3)])
+    sn.save(network, tmp_path / "m.csv")
+    swept = Parameters(sn.load(tmp_path / "m.csv"), ["bases.a.mtbf"]).apply({"bases.a.mtbf": 2})
+    assert swept.nodes["a.cell"]["station"].time == pytest.approx(6)

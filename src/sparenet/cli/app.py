@@ -30,6 +30,7 @@ for command in (
     files.report,
     files.draw,
     files.convert,
+    files.init,
 ):
     app.command()(with_reading_flags(command))
 

@@ -9,6 +9,7 @@ import sparenet as sn
 from sparenet.cli import arguments, terminal
 from sparenet.cli.arguments import Options, SolverName
 from sparenet.cli.model_file import ModelFile
+from sparenet.formats.starter import write_starter
 
 
 def convert(
@@ -33,6 +34,20 @@ def convert(
     network = model.read()
     sn.save(sn.aggregate(network) if aggregate else network, path)
     terminal.note(path, "wrote")
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A new XLSX workbook or TOML file.")],
+    one_part: Annotated[
+        bool,
+        typer.Option(
+            "--one-part/--many-parts", help="A depot and bases with one part, or the parts form."
+        ),
+    ] = False,
+) -> None:
+    """Write a starter model, with help on each column."""
+    write_starter(file, one_part=one_part)
+    terminal.note(file, "wrote")
 
 
 def draw(

@@ -5,6 +5,9 @@ import os
 import secrets
 import shutil
 import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from sparenet.errors import FileWarning, ModelError
@@ -22,8 +25,26 @@ _MARKS = (
 )
 
 
+_notes: ContextVar[dict[str, None] | None] = ContextVar("notes", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, FileWarning, stacklevel=2)
+    notes = _notes.get()
+    if notes is None:
+        warnings.warn(message, FileWarning, stacklevel=2)
+    else:
+        notes[message] = None
+
+
+@contextmanager
+def noting() -> Iterator[Collection[str]]:
+    """Collect what `warn` is told inside, in place of warning of it."""
+    notes: dict[str, None] = {}
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
@@ -59,25 +80,62 @@ def decode(data: bytes, encoding: str | None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_bytes(path: PathLike, data: bytes) -> None:
-    """Replace the file in one step, so that a failure leaves the old one as it was."""
+def check_writable(path: PathLike) -> None:
+    """Refuse to replace what is not a plain file, or is marked as not to be changed."""
+    target = Path(path)
+    if not os.path.exists(target):  # noqa: PTH110 - unlike Path.exists, it never raises
+        return
+    if not target.is_file():
+        raise ModelError(f"{path}: that is not a plain file; choose another name")
+    if not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise ModelError(f"{path}: the file is read-only; choose another name, or allow writing")
+
+
+def write_bytes(path: PathLike, data: bytes, like: Path | None = None) -> None:
+    """Replace the file in one step, so that a failure leaves the old one as it was.
+
+    It keeps its owner and mode, or takes those of the file `like`.
+    """
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".sparenet-{secrets.token_hex(6)}.tmp")
+    check_writable(path)
     try:
-        if target.exists() and not target.is_file():
-            raise ModelError(f"{path}: that is not a plain file; choose another name")
+        model = like or (target if target.exists() else None)
         try:
             with scratch.open("xb") as file:
+                same_owner = model is None or _copy_rights(model, scratch)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, scratch)
-            scratch.replace(target)
+            if model is target and not (same_owner and target.stat().st_nlink == 1):
+                # A new file would lose the owner or the other links. There is room, as just shown.
+                scratch.unlink()
+                target.write_bytes(data)
+            else:
+                scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise ModelError(f"{path}: cannot write it ({error.strerror}); check the path") from None
+
+
+def _copy_rights(old: Path, new: Path) -> bool:
+    """Returns whether the owner and group could be kept, as well as the mode."""
+    status, kept = old.stat(), True
+    if hasattr(os, "chown"):
+        try:
+            os.chown(new, status.st_uid, status.st_gid)
+        except OSError:
+            kept = (new.stat().st_uid, new.stat().st_gid) == (status.st_uid, status.st_gid)
+    shutil.copymode(old, new)
+    return kept
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(exist_ok=True)
+    except OSError as error:
+        raise ModelError(f"{path}: cannot make it ({error.strerror}); check the path") from None
 
 
 def suffix_of(path: PathLike, known: tuple[str, ...]) -> str:
@@ -92,4 +150,5 @@ def check_target(path: PathLike, known: tuple[str, ...]) -> str:
     suffix = suffix_of(path, known)
     if not Path(path).parent.is_dir():
         raise ModelError(f"{path}: there is no folder {str(Path(path).parent)!r}; create it first")
+    check_writable(path)
     return suffix

@@ -3,39 +3,29 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from sparenet.errors import ModelError, located
-from sparenet.formats import disk, documents, sheets, site_table
+from sparenet.formats import disk, keeping, sheets, syntax
 from sparenet.formats.disk import PathLike
-from sparenet.formats.numerals import Decimal
-from sparenet.formats.renaming import as_sites
+from sparenet.formats.headers import checked_columns
+from sparenet.formats.numerals import MARKS, Decimal
+from sparenet.formats.reading import read_model
+from sparenet.formats.records import Reading
+from sparenet.formats.writing import FOLDER, check_form, model_files
 from sparenet.model import checks
-from sparenet.model.builder import two_echelon
-from sparenet.model.network import BOUNDS, CATALOGUE, COSTS, LABELS, NOTES, Graph, Network
+from sparenet.model.network import BUILT_FROM, FILE_NOTES, NOTES, Graph, Network, without_collection
 from sparenet.model.validation import validate
-from sparenet.solving.result import Result
+from sparenet.solving.result import Result, TableName
 from sparenet.tables import Row
 
 MODEL_SUFFIXES = (".toml", ".json", ".csv", ".tsv", ".xlsx", ".jmva")
 RESULT_SUFFIXES = (".json", ".csv", ".tsv", ".xlsx")
+_READ_AS = {".txt": ".csv", ".xlsm": ".xlsx"}
 _LARGEST_RESULT = 2_000_000_000
 
 
-def load(path: PathLike, *, encoding: str | None = None, decimal: Decimal | None = None) -> Network:
-    """Read and check a model from a TOML, JSON, CSV, TSV, XLSX or JMVA file.
-
-    `encoding` names the code page of a file that is not Unicode. `decimal`, `"point"` or
-    `"comma"`, settles numbers like `1,250` in a table. What was skipped or had to be interpreted
-    is reported as a `FileWarning`.
-    """
-    network = read(path, encoding=encoding, decimal=decimal)
-    with located(str(path)):
-        validate(network)
-    return network
-
-
-def read(
+def load(
     path: PathLike,
     *,
     machines: int | None = None,
@@ -43,79 +33,80 @@ def read(
     encoding: str | None = None,
     decimal: Decimal | None = None,
 ) -> Network:
+    """Read and check a model: a TOML, JSON, CSV, TSV, XLSX or JMVA file, or a folder of tables.
+
+    `machines` is the size of the fleet, for a table of parts alone. `columns` says what headers
+    mean, as in `{"TAT": "repair_time (days)", "Weight": "skip"}`. `encoding` names the code page
+    of a file that is not Unicode. `decimal`, `"point"` or `"comma"`, settles numbers like `1,250`.
+    What was skipped, assumed or found odd is reported as a `FileWarning`, and again in the notes
+    of each result.
+    """
+    with without_collection():
+        network = read(path, machines=machines, columns=columns, encoding=encoding, decimal=decimal)
+        with located(str(path)):
+            validate(network)
+    return network
+
+
+def read(
+    path: PathLike,
+    *,
+    machines: int | None,
+    columns: Mapping[str, str] | None,
+    encoding: str | None,
+    decimal: Decimal | None,
+) -> Network:
     """`load`, without the check of the graph as a whole."""
-    if machines is not None or columns:
-        raise ModelError("--machines and --column are not available yet")
-    suffix = ".csv" if Path(path).suffix.lower() == ".txt" else disk.suffix_of(path, MODEL_SUFFIXES)
-    if decimal not in (None, "point", "comma"):
+    file = Path(path)
+    if file.is_dir() or not (file.suffix or file.exists()):
+        suffix = FOLDER
+    else:
+        suffix = _READ_AS.get(file.suffix.lower()) or disk.suffix_of(path, MODEL_SUFFIXES)
+    if decimal not in (None, *MARKS):
         raise ModelError(f"decimal must be 'point' or 'comma', not {checks.show(decimal)}")
+    reading = Reading(machines, checked_columns(columns), encoding, decimal)
+    with located(str(path)), disk.noting() as notes, without_collection():
+        network = read_model(file, suffix, reading)
+    if notes:
+        network.graph[FILE_NOTES] = tuple(notes)
+    for note in (*notes, *network.graph.get(NOTES, ())):
+        disk.warn(note)
+    return network
+
+
+def check_model_target(network: Graph, path: PathLike) -> str:
+    """The suffix to save a model with, checked before any long work is done for it."""
+    target = Path(path)
+    if target.is_dir() and target.suffix.lower() not in MODEL_SUFFIXES:
+        suffix = FOLDER
+    elif not target.suffix and BUILT_FROM in getattr(network, "graph", ()):
+        suffix = disk.check_target(path, (FOLDER,))
+        if target.exists():
+            raise ModelError(f"{path}: that is a file; name a folder, or add an ending")
+    else:
+        suffix = disk.check_target(path, MODEL_SUFFIXES)
     with located(str(path)):
-        return _parse(disk.read_bytes(Path(path)), suffix, encoding, decimal)
-
-
-def check_model_target(network: Graph, path: PathLike) -> None:
-    """Refuse a place where `network` could not be saved, before any long work is done on it."""
-    disk.check_target(path, MODEL_SUFFIXES)
-
-
-def _parse(data: bytes, suffix: str, encoding: str | None, decimal: Decimal | None) -> Network:
-    if suffix == ".jmva":
-        from sparenet.formats.jmva_reader import read_jmva
-
-        return read_jmva(data, encoding)
-    if suffix == ".xlsx":
-        return site_table.read_sites(site_table.choose_grid(sheets.workbook_grids(data)), decimal)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ModelError("it is a workbook, not text; save it with the ending .xlsx")
-    text = disk.decode(data, encoding)
-    if suffix in (".csv", ".tsv"):
-        grid = site_table.choose_grid(sheets.text_grids(text))
-        sheets.check_quotes(text, grid.delimiter or ",")
-        return site_table.read_sites(grid, decimal)
-    parse = documents.parse_toml if suffix == ".toml" else documents.parse_json
-    return documents.from_document(parse(text))
+        check_form(network, suffix)
+    return suffix
 
 
 def save(network: Graph, path: PathLike) -> None:
-    """Write a model in the format of the file's suffix. A failure leaves an old file intact.
+    """Write a model in the format of the file's suffix; without one, as a folder of CSV files.
 
     TOML and JSON hold any network. What another format cannot hold is refused, or, if the answers
-    stay the same without it, reported as a `FileWarning`.
+    stay the same without it, reported as a `FileWarning`. A failure leaves an old file intact, and
+    an old file that holds more than sparenet writes is kept as `NAME.old.SUFFIX`.
     """
-    suffix = disk.check_target(path, MODEL_SUFFIXES)
+    suffix = check_model_target(network, path)
     validate(network)
-    with located(str(path)):
-        data = _serialise(network, suffix)
-    _warn_of_extras(network)
-    disk.write_bytes(path, data)
-
-
-def _serialise(network: Graph, suffix: str) -> bytes:
-    if suffix == ".jmva":
-        from sparenet.formats.jmva_writer import write_jmva
-
-        return write_jmva(network)
-    if suffix == ".json":
-        return (to_json(documents.to_document(network)) + "\n").encode()
-    if suffix == ".toml":
-        import tomli_w
-
-        return tomli_w.dumps(documents.to_document(network)).encode(errors="backslashreplace")
-    sites = as_sites(network)
-    data = sheets.to_bytes({"sites": site_table.site_rows(sites)}, suffix)
-    written = _parse(data, suffix, None, "point")
-    if set(written) != set(two_echelon(sites.depot, sites.bases)):
-        raise ModelError("a site's name would not survive in a table; rename it, or use .toml")
-    return data
-
-
-def _warn_of_extras(network: Graph) -> None:
-    extras = {key for _, data in network.nodes(data=True) for key in data}
-    extras |= {key for *_, data in network.edges(data=True) for key in data}
-    extras -= {"station", "classes", "job_class", "probability", *COSTS, *LABELS, *BOUNDS}
-    extras |= network.graph.keys() - {CATALOGUE, NOTES}
-    if extras:
-        disk.warn(f"Model files have no place for the attributes {sorted(map(str, extras))}.")
+    with located(str(path)), without_collection():
+        files = model_files(network, Path(path), suffix)
+    if suffix == FOLDER:
+        disk.make_folder(Path(path))
+    for file in files:
+        disk.check_writable(file)
+    for file, data in files.items():
+        keeping.replace(file, data)
 
 
 def to_json(data: object) -> str:
@@ -141,9 +132,7 @@ class Tabular(Protocol):
     def to_dict(self) -> Mapping[str, Any]: ...
 
 
-def save_result(
-    result: Tabular, path: PathLike, table: Literal["bases", "stations", "classes"] | None = None
-) -> None:
+def save_result(result: Tabular, path: PathLike, table: TableName | None = None) -> None:
     """Write a result or a study as JSON, XLSX, CSV or TSV. A failure leaves an old file intact.
 
     JSON holds everything, and XLSX all the tables of a `Result`. CSV and TSV hold one `table`: by
@@ -155,18 +144,28 @@ def save_result(
     if suffix == ".json":
         data = (to_json(result.to_dict()) + "\n").encode()
     elif isinstance(result, Result):
-        data = sheets.to_bytes(_result_tables(result, table), suffix)
+        data = sheets.to_bytes(_result_tables(result, table, every=suffix == ".xlsx"), suffix)
     else:
-        data = sheets.to_bytes({type(result).__name__.lower(): result.rows()}, suffix)
-    disk.write_bytes(path, data)
+        notes = [{"item": "note", "value": note} for note in getattr(result, "notes", ())]
+        tables = {type(result).__name__.lower(): result.rows()}
+        data = sheets.to_bytes(tables | ({"about": notes} if notes else {}), suffix)
+    keeping.replace(Path(path), data, result=True)
 
 
-def _result_tables(result: Result, first: Any) -> dict[str, Sequence[Row]]:
-    names: dict[Any, None] = dict.fromkeys([first or "bases", "bases", "stations", "classes"])
+def _result_tables(result: Result, first: Any, *, every: bool) -> dict[str, Sequence[Row]]:
+    names: dict[Any, None] = dict.fromkeys(
+        [first or "bases", "bases", "parts", "stations", "classes"]
+    )
     made = {"solver": result.solver, "accuracy": result.accuracy}
-    tables = {name: [row | made for row in result.rows(name)] for name in names}
-    facts = [*made.items(), ("availability", result.availability), *result.diagnostics.items()]
-    facts += [("note", note) for note in result.notes]
+    tables: dict[str, Sequence[Row]] = {}
+    for name in names:
+        if every or not any(tables.values()):
+            tables[name] = [row | made for row in result.rows(name)]
+    if first and not tables[first]:
+        raise ModelError(f"this result has no rows of {first}; choose another table")
+    overall = ("availability", "operating_share", "error_estimate", "time_unit")
+    facts = [*made.items(), *((key, getattr(result, key)) for key in overall)]
+    facts += [*result.diagnostics.items(), *(("note", note) for note in result.notes)]
     tables["about"] = [
         {"item": key, "value": value if isinstance(value, int | float | None) else str(value)}
         for key, value in facts
@@ -178,4 +177,4 @@ def load_result(path: PathLike) -> Result:
     """Read a `Result` that `save_result` or `sparenet solve --json` wrote as JSON."""
     with located(str(path)):
         text = disk.decode(disk.read_bytes(Path(path), _LARGEST_RESULT), None)
-        return Result.from_dict(checks.table(documents.parse_json(text), "the file"))
+        return Result.from_dict(checks.table(syntax.parse_json(text), "the file"))

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import accumulate, pairwise
+from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -13,15 +14,17 @@ from defusedxml.ElementTree import fromstring
 
 from sparenet.errors import ModelError, located
 from sparenet.formats.disk import decode, warn
+from sparenet.formats.syntax import parse_json
 from sparenet.model import checks
 from sparenet.model.network import Network
 from sparenet.model.stations import AmpleServer, LoadDependentServer, MultiServer, Station
 
 _STATIONS = ("delaystation", "listation", "ldstation")
+VISITS_COMMENT = " sparenet wrote demands for these visits, by station and class:"
 
 
 def read_jmva(data: bytes, encoding: str | None) -> Network:
-    root = _parse(data, encoding)
+    root, folded = _parse(data, encoding), _folded_visits(data)
     parameters = root.find("parameters")
     if root.tag != "model" or parameters is None:
         raise ModelError("it is not a JMVA model, which has <model> and <parameters>")
@@ -29,10 +32,11 @@ def read_jmva(data: bytes, encoding: str | None) -> Network:
     network = Network()
     visits: dict[str, dict[str, float]] = {name: {} for name in populations}
     timed = set()
-    for element in parameters.iterfind("stations/*"):
+    for number, element in enumerate(parameters.iterfind("stations/*")):
         name = checks.text(element.get("name"), "a station's name")
         with located(f"station {name!r}"):
             counts, times = _usage(element, populations)
+            _unfold(counts, times, folded.get(str(number), ()))
             station = _station(element, times, sum(populations[key] for key in times))
         network.add_station(name, station)
         for key, listed in times.items():
@@ -72,6 +76,20 @@ def _parse(data: bytes, encoding: str | None) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
+
+
+def _folded_visits(data: bytes) -> Mapping[str, Any]:
+    found = re.search(re.escape(VISITS_COMMENT).encode() + rb" (\{[^>]*\}) -->", data)
+    return checks.table(parse_json(found[1].decode("ascii", "replace")), "visits") if found else {}
+
+
+def _unfold(counts: dict[str, float], times: dict[str, list[float]], visits: Any) -> None:
+    """Give back the visits that the writer had to put into the times. The demands stay the same."""
+    if isinstance(visits, list) and len(visits) == len(counts):
+        for key, count in zip(list(counts), visits, strict=True):
+            if key in times and checks.amount(count, "visits"):
+                counts[key] *= count
+                times[key] = [float(f"{time / count:.15g}") for time in times[key]]
 
 
 def _number(text: str | None, field: str) -> float:
@@ -132,10 +150,15 @@ def _station(element: Element, times: Mapping[str, Sequence[float]], most: int) 
     if not any(any(listed) for listed in times.values()):
         return AmpleServer(time=0)
     firsts = {key: listed[0] for key, listed in times.items()}
-    alike = len(set(firsts.values())) == 1
+    alike = math.isclose(min(firsts.values()), max(firsts.values()), rel_tol=1e-13)
     time = next(iter(firsts.values())) if alike else firsts
     servers = checks.count(_number(element.get("servers", "1"), "servers"), "servers", least=1)
     if element.tag == "ldstation":
+        if servers > 1:
+            raise ModelError(
+                f"it has {servers} servers as well as load-dependent times, which may or may not "
+                'count them; set servers="1" and let the times say it all, or make it a <listation>'
+            )
         speeds = _speeds(times, most)
         servers = round(speeds[-1])
         if any(

@@ -1,12 +1,17 @@
 """Writes a closed product-form network as a JMVA model."""
 
+import json
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 from sparenet.analysis.times import time_at
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.formats.disk import warn
+from sparenet.formats.jmva_reader import VISITS_COMMENT
+from sparenet.model import checks
 from sparenet.model.network import COSTS, Graph, Name
 from sparenet.model.stations import (
     AmpleServer,
@@ -25,6 +30,7 @@ _SCHEMA = {
     "xsi:noNamespaceSchemaLocation": "JMTmodel.xsd",
 }
 _MOST_TIMES = 2_000_000
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_jmva(network: Graph) -> bytes:
@@ -43,13 +49,25 @@ def write_jmva(network: Graph) -> bytes:
     for name, flow in checked.classes.items():
         SubElement(classes, "closedclass", name=name, population=str(flow.population))
         SubElement(references, "Class", name=name, refStation=str(flow.origin))
-    for node, station in checked.stations.items():
-        stations.append(_station(node, station, visits, _jobs(checked)))
+    folded = {}
+    for number, (node, station) in enumerate(checked.stations.items()):
+        element = _station(node, station, visits, _jobs(checked))
+        stations.append(element)
+        if element.tag == "ldstation" and len(visits) > 1 and (counts := _fold_visits(element)):
+            folded[number] = counts
     algorithm = SubElement(root, "algParams")
     SubElement(algorithm, "algType", maxSamples="10000", name="MVA", tolerance="1.0E-7")
     SubElement(algorithm, "compareAlgs", value="false")
+    note = f"JMVA has no place for {_losses(network, checked)}. The mean measures stay the same."
+    if folded:
+        root.append(Comment(f"{VISITS_COMMENT} {json.dumps(folded)} "))
+        names = [checks.show(node) for n, node in enumerate(checked.stations) if n in folded]
+        note += (
+            f" The times at {checks.some(names)} are those of all a job's visits together, so JMVA "
+            "gives the throughput of whole cycles there."
+        )
     indent(root)
-    warn(f"JMVA has no place for {_losses(network, checked)}. The mean measures stay the same.")
+    warn(note)
     data: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)
     return data
 
@@ -66,8 +84,11 @@ def _check(checked: Structure) -> None:
                 "(convert --aggregate, or sparenet.aggregate)"
             )
     for name in (*checked.stations, *checked.classes):
-        if not str(name).isprintable():
+        if _NOT_IN_XML.search(str(name)):
             raise ModelError(f"XML cannot hold the name {name!r}; rename it")
+    for name, times in Counter(map(str, checked.stations)).items():
+        if times > 1:
+            raise ModelError(f"two stations would both be saved as {name!r}; rename one")
     if len(checked.stations) * len(checked.classes) * _jobs(checked) > _MOST_TIMES:
         raise ModelError(
             f"a JMVA file of this network could list over {_MOST_TIMES:,} service times"
@@ -100,6 +121,21 @@ def _station(
         entry.text = ";".join(repr(work * factor) for factor in slowness)
         SubElement(counts, "visit", customerclass=job_class).text = repr(visited.get(name, 0.0))
     return element
+
+
+def _fold_visits(station: Element) -> list[float] | None:
+    """Make a station's times demands, and its visits 1. Returns the old visits if any differed.
+
+    With several classes, JMT's `SolverMultiClosedMVA` leaves the visits out of the queue-length
+    probabilities of a load-dependent station, so it is right only where they are 1.
+    """
+    counts = [float(visit.text or 0) for visit in station.iterfind("visits/*")]
+    pairs = zip(station.iterfind("servicetimes/*"), station.iterfind("visits/*"), strict=True)
+    for count, (times, visit) in zip(counts, pairs, strict=True):
+        if count:
+            times.text = ";".join(repr(float(t) * count) for t in (times.text or "").split(";"))
+            visit.text = "1.0"
+    return counts if set(counts) - {0, 1} else None
 
 
 def _slowness(rates: Sequence[float], servers: float, jobs: int) -> list[float]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 
-from sparenet.model.distributions import Time
-from sparenet.model.network import Network
+from sparenet.model import checks
+from sparenet.model.distributions import Time, in_calendar_time
+from sparenet.model.network import BUILT_FROM, Network, add_notes
 from sparenet.model.sites import DEPOT, DONE, Base, Depot, Sites, WorkCentre
 from sparenet.model.stations import AmpleServer, MultiServer, Station, SynchronizationQueue
 
 STOCK = f"{DEPOT}.stock"
 FAILED = f"{DEPOT}.failed"
+NO_QUEUE = "so repairs there never wait for one. Write 'unlimited' if that is meant."
 
 
 def two_echelon(depot: Depot | None, bases: Iterable[Base]) -> Network:
@@ -24,13 +26,28 @@ def two_echelon(depot: Depot | None, bases: Iterable[Base]) -> Network:
         _add_depot(network, depot, sites)
     for base in sites.bases:
         _add_base(network, base, has_depot=depot is not None)
+    if any(base.usage != 1 for base in sites.bases):
+        network.graph[BUILT_FROM] = sites
+    shops = {DEPOT: depot, **{base.name: base for base in sites.bases}}
+    unsaid = [checks.show(n) for n, s in shops.items() if s and _has_server(s) and not s.repairers]
+    if unsaid:
+        add_notes(network, [f"No repairers are given at {checks.some(unsaid)}, {NO_QUEUE}"])
     return network
+
+
+def cell_of(base: Base) -> MultiServer:
+    if base.mtbf is not None:
+        return MultiServer(servers=base.machines, time=in_calendar_time(base.mtbf, base.usage))
+    return MultiServer(servers=base.machines, rate=(base.failure_rate or 0) * base.usage)
+
+
+def _has_server(site: Base | Depot) -> bool:
+    return site.repair_rate is not None or site.repair_time is not None
 
 
 def _add_base(network: Network, base: Base, *, has_depot: bool) -> None:
     name, cell = base.name, f"{base.name}.cell"
-    production = MultiServer(servers=base.machines, rate=base.failure_rate, time=base.mtbf)
-    network.add_station(cell, production, spare_cost=base.spare_cost)
+    network.add_station(cell, cell_of(base), spare_cost=base.spare_cost)
     network.add_class(name, base.machines + base.spares, cell)
     if _add_shop(network, name, base):
         _route_shop(network, name, base, name, (cell, base.local_repair_probability), cell)
@@ -69,7 +86,7 @@ def _add_depot(network: Network, depot: Depot, sites: Sites) -> None:
 
 
 def _server(shop: Base | Depot | WorkCentre) -> Station:
-    if shop.repairers is None:
+    if not isinstance(shop.repairers, int):
         return AmpleServer(rate=shop.repair_rate, time=shop.repair_time)
     return MultiServer(servers=shop.repairers, rate=shop.repair_rate, time=shop.repair_time)
 
@@ -79,9 +96,9 @@ def _add_shop(network: Network, name: str, site: Base | Depot) -> bool:
         for centre in site.shop.centres:
             station = f"{name}.shop.{centre.name}"
             network.add_station(station, _server(centre), repairer_cost=centre.repairer_cost)
-    elif site.repairers is not None:
+    elif _has_server(site):
         network.add_station(f"{name}.shop", _server(site), repairer_cost=site.repairer_cost)
-    return site.shop is not None or site.repairers is not None
+    return site.shop is not None or _has_server(site)
 
 
 def _route_shop(

@@ -5,7 +5,7 @@ import math
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NoReturn, TypeVar
+from typing import Any, Final, Literal, NoReturn, TypeVar
 
 import attrs
 import numpy as np
@@ -20,6 +20,10 @@ T = TypeVar("T")
 # Loose enough for thirds typed to six decimals, tight enough to catch 0.333.
 SUM_TOLERANCE = 2e-6
 _ROUNDING = 1e-12  # What a formula such as 1 - 0.9 - 0.1 leaves behind.
+
+UNLIMITED: Final = "unlimited"
+"""For `repairers`: so many that no repair waits."""
+Repairers = int | Literal["unlimited"] | None
 
 _brief = reprlib.Repr()
 _brief.maxstring = 80
@@ -122,6 +126,23 @@ def count(value: object, field: str, least: int = 0, most: int = limits.ITEMS_PE
     if result > most:
         raise ModelError(f"{field} is {show(value)}, over the limit of {most:,}; lower it")
     return int(result)
+
+
+def is_unlimited(value: object) -> bool:
+    words = (UNLIMITED, "ample", "infinite", "infinity", "inf", "∞", "no limit", "unconstrained")
+    return (
+        value.casefold() in words
+        if isinstance(value, str)
+        else isinstance(value, float) and value == math.inf
+    )
+
+
+def repairers(value: object, field: str) -> int | Literal["unlimited"]:
+    if is_unlimited(value):
+        return UNLIMITED
+    if isinstance(value, str):
+        raise ModelError(f"{field} must be a number or {UNLIMITED!r}, not {show(value)}")
+    return count(value, field, 1, limits.SERVERS)
 
 
 def text(value: object, field: str) -> str:

@@ -370,6 +370,13 @@ def with_mean(time: Distribution, mean: float) -> Distribution:
     )
 
 
+def in_calendar_time(life: Time, usage: float) -> Time:
+    """The time to failure of a machine that works, and wears, a share of the time."""
+    if usage == 1:
+        return life
+    return with_mean(life, life.mean / usage) if isinstance(life, Distribution) else life / usage
+
+
 def _from_table(table: Mapping[Any, Any]) -> Distribution:
     name = table.get("distribution")
     if name is None:

@@ -9,3 +9,4 @@ STATIONS = 400_000
 POINTS = 100_000  # Of a sweep, or of a course over time.
 SMALLEST = 1e-30
 LARGEST = 1e30
+ODD_LOAD = 10  # A shop's load above this is allowed, and gets a note.

@@ -33,11 +33,13 @@ BOUNDS = ("least_spares", "most_spares")
 
 # Attributes of the graph as a whole.
 NOTES = "notes"
-"""What reading or building skipped, assumed or found odd. Results repeat it."""
+"""What a builder assumed or found odd. Results repeat it."""
+FILE_NOTES = "file_notes"
+"""Likewise for the reading of a file. These still hold for a network that is built anew from it."""
 TIME_UNIT = "time_unit"
 """The unit of all times and rates, such as "days", if the model names one."""
-CATALOGUE = "catalogue"
-"""The rows that `multi_echelon` built the graph from. The graph may have been edited since."""
+BUILT_FROM = "built_from"
+"""What a builder was given, where the graph does not show it all. It may have been edited since."""
 
 Route = tuple[Name, Name, str, float]
 """A source, a target, a class and a probability."""
@@ -95,6 +97,25 @@ class Network(Graph):
             checks.text(job_class, "class")
             probability = checks.probability(probability, "probability")
         self.add_edge(source, target, job_class=job_class, probability=probability)
+
+    def add_nodes_from(self, nodes_for_adding: Iterable[Any], **attr: Any) -> None:
+        """As in networkx. A class that this replaces, as `nx.compose` can, gets a note."""
+        nodes = list(nodes_for_adding)
+        again = [
+            n for n in nodes if isinstance(n, tuple) and len(n) == 2 and isinstance(n[1], dict)
+        ]
+        for home, data in again if len(self) else ():
+            if "classes" in data and home in self:
+                add_notes(
+                    self,
+                    [
+                        f"Class {name!r} was lost when its home {home!r} was added again, as "
+                        "nx.compose does. Add it, and its routes, with add_class and add_route."
+                        for name in self.nodes[home].get("classes", ())
+                        if name not in data["classes"]
+                    ],
+                )
+        super().add_nodes_from(nodes, **attr)
 
     def _repr_html_(self) -> str | None:
         from sparenet.report.notebook import network_html

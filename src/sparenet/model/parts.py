@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from sparenet.errors import ModelError
-from sparenet.model import checks, limits
+from sparenet.model import checks
 from sparenet.model.distributions import Time, as_time
 
 RATES = ("mtbf", "failure_rate", "demand_rate")
@@ -25,7 +25,7 @@ CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "failure_share": checks.probability,
     "usage": checks.share_of_time,
     "mtbf": as_time,
-    "repairers": partial(checks.count, least=1, most=limits.SERVERS),
+    "repairers": checks.repairers,
     "repairer_cost": checks.positive,
 }
 
@@ -96,8 +96,8 @@ class Part(_Row):
     A site with a supplier repairs a failed unit with `local_repair_probability`, in
     `local_repair_time` (or else `repair_time`), and exchanges the rest. A top site scraps it with
     `scrap_probability` and buys another in `lead_time`, or else repairs it in `repair_time`.
-    Without a `repair_time` it always buys. `least` and `most` bound the stock that `optimize`
-    may choose at each site.
+    Without a `repair_time` it always buys. A `transport_time` or `return_time` replaces those of
+    the sites. `least` and `most` bound the stock that `optimize` may choose at each site.
     """
 
     name: str = attrs.field(kw_only=False)
@@ -113,6 +113,8 @@ class Part(_Row):
     repair_time: Time | None = None
     scrap_probability: float | None = None
     lead_time: Time | None = None
+    transport_time: Time | None = None
+    return_time: Time | None = None
     shop: str | None = None
     least: int | None = None
     most: int | None = None
@@ -132,13 +134,13 @@ class Part(_Row):
 class Shop(_Row):
     """The `repairers` at a site who share the repairs of all parts with this `shop` name.
 
-    A shop without a name takes the parts that no named shop at its site takes. Without
-    `repairers`, or at a site where a part finds no shop, repairs do not queue.
+    A shop without a name takes the parts that no named shop at its site takes. Repairs do not
+    queue if `repairers` is `"unlimited"` or left out, or at a site where a part finds no shop.
     """
 
     site: str = attrs.field(kw_only=False)
     name: str | None = attrs.field(default=None, kw_only=False)
-    repairers: int | None = None
+    repairers: checks.Repairers = None
     repairer_cost: float | None = None
 
     def _place(self) -> str:
@@ -146,8 +148,8 @@ class Shop(_Row):
         return f"shop{name} at {checks.show(self.site)}"
 
     def _check(self) -> None:
-        if self.repairers is None and self.repairer_cost is not None:
-            raise ModelError("repairer_cost is given without repairers; add them")
+        if not isinstance(self.repairers, int) and self.repairer_cost is not None:
+            raise ModelError("repairer_cost is given without a number of repairers; add it")
 
 
 @attrs.frozen(kw_only=True)
@@ -187,6 +189,13 @@ class Stock(_Row):
 
 AnyRow = Site | Part | Shop | Stock
 TABLES: dict[str, type[AnyRow]] = {"sites": Site, "parts": Part, "shops": Shop, "stock": Stock}
+KEYS = {
+    "sites": ("name",),
+    "parts": ("name",),
+    "shops": ("site", "name"),
+    "stock": ("part", "site"),
+}
+"""The fields that tell the rows of a table apart."""
 
 
 def place_of(row: AnyRow) -> str:

@@ -1,12 +1,18 @@
-"""The inverse of the builder: the sites that a network was, or could have been, built from."""
+"""The inverse of the builders: the rows that a network was, or could have been, built from."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from sparenet.errors import ModelError
-from sparenet.model.builder import FAILED, STOCK, two_echelon
-from sparenet.model.network import Graph, Name
+from sparenet.model.builder import FAILED, STOCK, cell_of, two_echelon
+from sparenet.model.catalogue import Catalogue
+from sparenet.model.checks import UNLIMITED
+from sparenet.model.network import BUILT_FROM, Graph, Name, edges_of, without_collection
+from sparenet.model.parts import Stock
+from sparenet.model.parts_builder import build
 from sparenet.model.sites import DEPOT, DONE, Base, Depot, JobShop, Sites, WorkCentre
 
 
@@ -20,10 +26,38 @@ def sites_of(network: Graph) -> Sites | None:
     return sites if same_graph(network, rebuilt) else None
 
 
+def catalogue_behind(network: Graph) -> Catalogue | None:
+    """The rows from which `multi_echelon` builds this very graph, with its stock and staff."""
+    catalogue = network.graph.get(BUILT_FROM)
+    if not isinstance(catalogue, Catalogue):
+        return None
+    try:
+        with without_collection():
+            catalogue = _with_levels_of(network, catalogue)
+            return catalogue if same_graph(network, build(catalogue)) else None
+    except (ModelError, KeyError, AttributeError, TypeError):
+        return None
+
+
+def _with_levels_of(network: Graph, catalogue: Catalogue) -> Catalogue:
+    stock = {(row.part, row.site): row for row in catalogue.stock}
+    shops = {(shop.site, shop.name or ""): shop for shop in catalogue.shops}
+    for _, node in network.nodes(data=True):
+        station = node["station"]
+        if "part" in node:
+            row = stock.get(key := (node["part"], node["site"]))
+            if station.stock != (row.spares if row else 0):
+                stock[key] = attrs.evolve(row or Stock(*key), spares=station.stock)
+        elif "shop" in node and hasattr(station, "servers"):
+            key = node["site"], node["shop"]
+            shops[key] = attrs.evolve(shops[key], repairers=station.servers)
+    return attrs.evolve(catalogue, shops=tuple(shops.values()), stock=tuple(stock.values()))
+
+
 def route_table(network: Graph) -> dict[tuple[Name, str], dict[Name, float]]:
     """The probability of each target, by source and class."""
     table: dict[tuple[Name, str], dict[Name, float]] = {}
-    for source, target, edge in network.edges(data=True):
+    for source, target, edge in edges_of(network):
         row = table.setdefault((source, edge["job_class"]), {})
         row[target] = row.get(target, 0.0) + edge.get("probability", 1.0)
     return table
@@ -51,6 +85,8 @@ class _Reader:
     def __init__(self, network: Graph) -> None:
         self.nodes: Mapping[Any, dict[str, Any]] = dict(network.nodes(data=True))
         self.routes = route_table(network)
+        source = network.graph.get(BUILT_FROM)
+        self.given = {base.name: base for base in source.bases} if isinstance(source, Sites) else {}
         self.centres: dict[str, list[str]] = {}
         for name in self.nodes:
             site, found, centre = name.partition(".shop.")
@@ -85,18 +121,24 @@ class _Reader:
             name,
             machines=cell.servers,
             spares=node["classes"][name] - cell.servers,
-            failure_rate=cell.rate,
-            mtbf=cell.time,
+            **self._life(name, cell),
             local_repair_probability=share if len(local) == 1 else _tidy(share),
             spare_cost=node.get("spare_cost"),
             **legs,
             **self._shop(name, name, local),
         )
 
+    def _life(self, name: str, cell: Any) -> dict[str, Any]:
+        """The cell shows only the product of usage and failure rate. The builder kept each."""
+        base = self.given.get(name)
+        if base is not None and attrs.evolve(cell_of(base), servers=cell.servers) == cell:
+            return {"failure_rate": base.failure_rate, "mtbf": base.mtbf, "usage": base.usage}
+        return {"failure_rate": cell.rate, "mtbf": cell.time}
+
     def _server(self, name: str) -> dict[str, Any]:
         station = self.nodes[name]["station"]
         return {
-            "repairers": getattr(station, "servers", None),
+            "repairers": getattr(station, "servers", UNLIMITED),
             "repair_rate": station.rate,
             "repair_time": station.time,
             "repairer_cost": self.nodes[name].get("repairer_cost"),

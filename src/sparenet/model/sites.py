@@ -34,6 +34,8 @@ class WorkCentre:
         with located(f"work centre {self.name!r}"):
             if checks.text(self.name, "name") == DONE:
                 raise ModelError(f"{DONE!r} stands for the way out of the shop; rename the centre")
+            if checks.is_unlimited(self.repairers):
+                assign(self, repairers=None)
             if self.repairers is not None:
                 assign(self, repairers=checks.count(self.repairers, "repairers", 1, limits.SERVERS))
             elif self.repairer_cost is not None:
@@ -112,7 +114,7 @@ def _refuse_twins(names: Sequence[str], what: str) -> None:
 @attrs.frozen(kw_only=True)
 class _Site:
     spares: int = 0
-    repairers: int | None = None
+    repairers: checks.Repairers = None
     repair_rate: float | None = None
     repair_time: Time | None = None
     shop: JobShop | None = None
@@ -135,14 +137,15 @@ class _Site:
             # A site that repairs nothing may leave its shop out, or fill it with zeros.
             numbers = {field: getattr(self, field) for field in plain[:3]}
             for field, value in numbers.items():
-                if value is not None:
+                if value is not None and not (field == "repairers" and checks.is_unlimited(value)):
                     as_time(value, field, zero=True)
             if not self.repairers or not (self.repair_rate or self.repair_time):
                 assign(self, **dict.fromkeys(plain))
                 return
-        if self.repairers is None:
-            raise ModelError("repairers is missing; give repairers and repair_rate, or a shop")
-        assign(self, repairers=checks.count(self.repairers, "repairers", 1, limits.SERVERS))
+        if self.repairers is not None:
+            assign(self, repairers=checks.repairers(self.repairers, "repairers"))
+        if self.repairer_cost is not None and not isinstance(self.repairers, int):
+            raise ModelError("repairer_cost is given without a number of repairers; add it")
         _check_service(self, "repair_rate", "repair_time", required=True)
 
 
@@ -166,7 +169,10 @@ def _check_costs(site: Any, *fields: str) -> None:
 
 @attrs.frozen(kw_only=True)
 class Depot(_Site):
-    """The central stock and its repair facility: `repairers` and a rate or time, or a `shop`."""
+    """The central stock and its repair facility: `repairers` and a rate or time, or a `shop`.
+
+    Repairs do not queue if `repairers` is `"unlimited"`, or, with a note, if it is left out.
+    """
 
     def __attrs_post_init__(self) -> None:
         with located(DEPOT):
@@ -179,13 +185,15 @@ class Base(_Site):
 
     A failed machine is repaired here with `local_repair_probability`, and otherwise exchanged at
     the depot. Transport runs from the depot to the base and the return leg from the base to the
-    depot; either is instant when left out.
+    depot; either is instant when left out. `usage` is the share of the time that machines work,
+    and `mtbf` counts only that time.
     """
 
     name: str = attrs.field(kw_only=False)
     machines: int
     failure_rate: float | None = None
     mtbf: Time | None = None
+    usage: float = 1.0
     local_repair_probability: float = 0.0
     transport_rate: float | None = None
     transport_time: Time | None = None
@@ -199,6 +207,7 @@ class Base(_Site):
             local = checks.probability(self.local_repair_probability, "local_repair_probability")
             machines = checks.count(self.machines, "machines", least=1)
             assign(self, machines=machines, local_repair_probability=local)
+            assign(self, usage=checks.share_of_time(self.usage, "usage"))
             self._check_site(repairs=local > 0)
             checks.count(machines + self.spares, "machines plus spares")
             _check_service(self, "failure_rate", "mtbf", required=True)

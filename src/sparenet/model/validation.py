@@ -9,7 +9,7 @@ import networkx as nx
 
 from sparenet.errors import ModelError, located
 from sparenet.model import checks, limits
-from sparenet.model.network import NOTES, Graph, Name, node_values, without_collection
+from sparenet.model.network import FILE_NOTES, NOTES, Graph, Name, node_values, without_collection
 from sparenet.model.stations import Server, Station, SynchronizationQueue, TypicalServer
 from sparenet.model.structure import Flow, Routes, Structure
 
@@ -272,8 +272,8 @@ def _check_takes_time(flow: Flow, home: Station) -> None:
 
 def _given_notes(network: Graph) -> tuple[str, ...]:
     """The builders' and readers' notes. A user's own attribute of that name is left alone."""
-    notes = network.graph.get(NOTES)
-    return tuple(map(str, notes)) if isinstance(notes, tuple) else ()
+    given = (network.graph.get(key) for key in (FILE_NOTES, NOTES))
+    return tuple(str(note) for notes in given if isinstance(notes, tuple) for note in notes)
 
 
 def _unreached(

@@ -1,28 +1,41 @@
 """Names any number in a model by a dotted path, and changes it."""
 
-from collections.abc import Collection, Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
 from sparenet.errors import ModelError, located
-from sparenet.model import checks
+from sparenet.model import checks, units
 from sparenet.model.builder import two_echelon
-from sparenet.model.distributions import Distribution, as_time, with_mean
-from sparenet.model.network import Graph, Network, editable_copy, node_values
-from sparenet.model.recovery import sites_of
-from sparenet.model.sites import DEPOT, JobShop
-
-_RATE_OF = {
-    "time": "rate",
-    "mtbf": "failure_rate",
-    **{f"{leg}_time": f"{leg}_rate" for leg in ("repair", "transport", "return")},
-}
-_TIME_OF = {rate: time for time, rate in _RATE_OF.items()}
-_FORMS = (
-    "depot.FIELD, bases.NAME.FIELD, bases.*.FIELD, stations.NAME.FIELD, classes.NAME.population "
-    "or routes.CLASS.FROM.TO"
+from sparenet.model.catalogue import Catalogue
+from sparenet.model.distributions import Distribution
+from sparenet.model.network import (
+    BUILT_FROM,
+    NOTES,
+    TIME_UNIT,
+    Graph,
+    Network,
+    editable_copy,
+    node_values,
 )
+from sparenet.model.parts import KEYS, TABLES, Stock
+from sparenet.model.parts_builder import multi_echelon
+from sparenet.model.recovery import catalogue_behind, sites_of
+from sparenet.model.sites import DEPOT, Sites
+from sparenet.studies.edits import changed, check_field, split
+
+_GRAPH_FORMS = "stations.NAME.FIELD, classes.NAME.population or routes.CLASS.FROM.TO"
+_SITE_FORMS = f"depot.FIELD, bases.NAME.FIELD, bases.*.FIELD, {_GRAPH_FORMS}"
+_PARTS_FORMS = (
+    "parts.NAME.FIELD, sites.NAME.FIELD, shops.SITE.FIELD, shops.SITE.NAME.FIELD or "
+    "stock.SITE.PART.FIELD, with * for all"
+)
+_GRAPH_GROUPS = ("stations", "classes", "routes")
+
+Changes = dict[tuple[str, Any], dict[str, Any]]
+"""New values by field, for each row's table and key."""
 
 
 @attrs.frozen
@@ -38,7 +51,8 @@ class Parameters:
     """Some paths into one network. A path that names nothing is refused here."""
 
     def __init__(self, network: Graph, paths: Iterable[str]) -> None:
-        self._network, self._sites = editable_copy(network), sites_of(network)
+        self._network = editable_copy(network)
+        self._source: Catalogue | Sites | None = None
         self._targets = {}
         for path in paths:
             with located(f"parameter {checks.show(path)}"):
@@ -46,119 +60,159 @@ class Parameters:
 
     def _resolve(self, path: str) -> _Target:
         group, _, rest = path.partition(".")
-        nodes = self._network.nodes
-        if group == "stations":
-            name, field = _split(rest, nodes, "station")
-            _check_field(nodes[name]["station"], field)
-            return _Target(group, (name,), field)
-        if group == "classes":
-            homes = {
-                name: node for node, held in node_values(self._network, "classes") for name in held
-            }
-            name, field = _split(rest, homes, "class")
-            checks.keys({field: None}, ["population"])
-            return _Target(group, (homes[name],), name)
-        if group == "routes":
-            edges = {
-                f"{e['job_class']}.{a}.{b}": (a, b, e["job_class"])
-                for a, b, e in self._network.edges(data=True)
-            }
-            if rest not in edges:
-                raise ModelError(f"there is no such route; {checks.suggest(rest, edges)}")
-            return _Target(group, edges[rest][:2], edges[rest][2])
-        if self._sites is None:
-            raise ModelError(
-                f"this network was not built from sites; write {_FORMS[_FORMS.index('stations') :]}"
-            )
-        sites = {base.name: base for base in self._sites.bases}
-        if group == DEPOT and self._sites.depot is not None:
-            _check_field(self._sites.depot, rest)
-            return _Target("sites", (DEPOT,), rest)
-        if group != "bases" and not any(path.startswith(f"{name}.") for name in (*sites, "*")):
-            raise ModelError(f"write {_FORMS}")
-        name, field = _split(rest if group == "bases" else path, [*sites, "*"], "base")
-        owners = tuple(sites) if name == "*" else (name,)
-        for owner in owners:
-            _check_field(sites[owner], field)
-        return _Target("sites", owners, field)
+        if group in _GRAPH_GROUPS:
+            return _in_graph(self._network, group, rest)
+        self._source = self._source or catalogue_behind(self._network) or sites_of(self._network)
+        if self._source is None:
+            raise ModelError(f"this network was not built from sites; write {_GRAPH_FORMS}")
+        if isinstance(self._source, Sites):
+            return _in_sites(self._source, path)
+        if group not in TABLES:
+            raise ModelError(f"write {_PARTS_FORMS}")
+        if group == "stock":
+            return _in_stock(self._source, self._network, rest)
+        return _in_table(self._source, group, rest)
 
     def apply(self, values: Mapping[str, Any]) -> Network:
         """A new network with these values."""
-        changes: dict[str, dict[str, Any]] = {}
+        unit = self._network.graph.get(TIME_UNIT)
+        values = {path: _in_unit(values[path], path, unit) for path in self._targets}
+        changes: Changes = {}
         for path, target in self._targets.items():
-            for owner in target.owners if target.group == "sites" else ():
-                changes.setdefault(owner, {})[target.field] = values[path]
-        if changes and self._sites is not None:
-            depot = self._sites.depot and _changed(self._sites.depot, changes.get(DEPOT, {}))
-            network = two_echelon(
-                depot, [_changed(b, changes.get(b.name, {})) for b in self._sites.bases]
-            )
-        else:
-            network = editable_copy(self._network)
+            for owner in () if target.group in _GRAPH_GROUPS else target.owners:
+                changes.setdefault((target.group, owner), {})[target.field] = values[path]
+        network = self._rebuilt(changes)
         for path, target in self._targets.items():
-            if target.group != "sites":
+            if target.group in _GRAPH_GROUPS:
                 with located(path):
                     _edit(network, target, values[path])
         return network
 
-
-def _split(path: str, names: Collection[Any], what: str) -> tuple[Any, str]:
-    """The longest name that starts the path, and the rest. Names may hold dots themselves."""
-    matches = [name for name in names if path.startswith(f"{name}.")]
-    if not matches:
-        name = path.rpartition(".")[0] or path
-        raise ModelError(f"expected a {what} and then a field; {checks.suggest(name, names)}")
-    name = max(matches, key=lambda match: len(str(match)))
-    return name, path[len(str(name)) + 1 :]
-
-
-def _check_field(owner: Any, path: str) -> None:
-    field, _, rest = path.partition(".")
-    checks.keys(
-        {field: None}, [each.alias for each in attrs.fields(type(owner)) if each.alias != "name"]
-    )
-    value = getattr(owner, field)
-    if isinstance(value, JobShop) and rest:
-        centres = {centre.name: centre for centre in value.centres}
-        name, inner = _split(rest, centres, "work centre")
-        _check_field(centres[name], inner)
-    elif isinstance(value, Distribution) and rest:
-        checks.keys({rest: None}, list({"mean", "scv", *value.to_dict()}))
-    elif rest:
-        checks.keys({rest: None}, list(value) if isinstance(value, Mapping) else [])
-
-
-def _changed(owner: Any, changes: Mapping[str, Any]) -> Any:
-    """A copy of a site, work centre or station. A new mean keeps a distribution's shape."""
-    new: dict[str, Any] = {}
-    for path, value in changes.items():
-        field, _, rest = path.partition(".")
-        if rest:
-            new[field] = _changed_inside(new.get(field, getattr(owner, field)), rest, value)
-            continue
-        time = _TIME_OF.get(field, field)
-        old = new.get(time, getattr(owner, time, None))
-        if time in _RATE_OF and hasattr(owner, time):
-            new |= {time: None, _RATE_OF[time]: None}
-        if isinstance(old, Distribution) and isinstance(value, int | float) and value:
-            mean = checks.positive(value, field)
-            new[time] = with_mean(old, mean if field == time else 1 / mean)
+    def _rebuilt(self, changes: Changes) -> Network:
+        source = self._source
+        if source is None:
+            return editable_copy(self._network)
+        if isinstance(source, Catalogue):
+            network = multi_echelon(*(_changed_rows(source, title, changes) for title in TABLES))
         else:
-            new[field] = value
-    return attrs.evolve(owner, **new) if new else owner
+            depot = source.depot and changed(source.depot, changes.get(("bases", DEPOT), {}))
+            bases = [changed(base, changes.get(("bases", base.name), {})) for base in source.bases]
+            network = two_echelon(depot, bases)
+        kept = self._network.graph.items()
+        network.graph.update({key: value for key, value in kept if key not in (BUILT_FROM, NOTES)})
+        return network
 
 
-def _changed_inside(old: Any, path: str, value: Any) -> Any:
-    if isinstance(old, JobShop):
-        name, field = _split(path, [centre.name for centre in old.centres], "work centre")
-        centres = [_changed(c, {field: value}) if c.name == name else c for c in old.centres]
-        return attrs.evolve(old, centres=centres)
-    if not isinstance(old, Distribution):
-        return {**old, path: value}
-    if path == "mean":
-        return with_mean(old, checks.positive(value, path))
-    table = {"distribution": old.kind, "mean": old.mean} if path == "scv" else old.to_dict()
-    return as_time({**table, path: value}, path)
+def _in_unit(value: Any, path: str, target: str | None) -> Any:
+    """A value such as `"36 h"` or `"30%"` as a plain number, in the model's unit of time."""
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *(\D.*)", value) if isinstance(value, str) else None
+    unit = units.unit_of(found[2]) if found else None
+    if found is None or unit is None:
+        return value
+    kind = units.kind_of(re.sub(r"\.(mean|value|low|high|scale)$", "", path).rpartition(".")[2])
+    if unit.kind == "percent" and kind in ("percent", "share"):
+        return float(found[1] + "e-2")
+    if unit.kind != kind or kind not in ("time", "rate", "share"):
+        return value
+    if kind == "share":
+        return float(found[1]) * unit.scale
+    if target is None:
+        raise ModelError(f"{path}: the model names no unit of time; give plain numbers")
+    return units.converted(float(found[1]), unit, target)
+
+
+def _in_graph(network: Graph, group: str, path: str) -> _Target:
+    if group == "stations":
+        name, field = split(path, network.nodes, "station")
+        check_field(network.nodes[name]["station"], field)
+        return _Target(group, (name,), field)
+    if group == "classes":
+        homes = {name: node for node, held in node_values(network, "classes") for name in held}
+        name, field = split(path, homes, "class")
+        checks.keys({field: None}, ["population"])
+        return _Target(group, (homes[name],), name)
+    edges = {
+        f"{e['job_class']}.{a}.{b}": (a, b, e["job_class"]) for a, b, e in network.edges(data=True)
+    }
+    if path not in edges:
+        raise ModelError(f"there is no such route; {checks.suggest(path, edges)}")
+    return _Target(group, edges[path][:2], edges[path][2])
+
+
+def _in_sites(sites: Sites, path: str) -> _Target:
+    group, _, rest = path.partition(".")
+    bases = {base.name: base for base in sites.bases}
+    if group == DEPOT and sites.depot is not None:
+        check_field(sites.depot, rest)
+        return _Target("bases", (DEPOT,), rest)
+    if group != "bases" and not any(path.startswith(f"{name}.") for name in (*bases, "*")):
+        raise ModelError(f"write {_SITE_FORMS}")
+    name, field = split(rest if group == "bases" else path, [*bases, "*"], "base")
+    owners = tuple(bases) if name == "*" else (name,)
+    for owner in owners:
+        check_field(bases[owner], field)
+    return _Target("bases", owners, field)
+
+
+def _key(title: str, row: Any) -> tuple[str | None, ...]:
+    return tuple(getattr(row, field) for field in KEYS[title])
+
+
+def _in_table(catalogue: Catalogue, title: str, path: str) -> _Target:
+    rows = {".".join(filter(None, _key(title, row))): row for row in getattr(catalogue, title)}
+    name, field = split(path, [*rows, "*"], title[:-1])
+    chosen = [row for row in rows.values() if _has(row, field)] if name == "*" else [rows[name]]
+    for row in chosen or rows.values():
+        check_field(row, field)
+    if not chosen:
+        raise ModelError(f"none of the {title} has a {field}")
+    return _Target(title, tuple(_key(title, row) for row in chosen), field)
+
+
+def _has(row: Any, path: str) -> bool:
+    """Whether `*` takes in a row: a leg needs a supplier, a rate a top-level part, and so on."""
+    field = path.partition(".")[0]
+    if hasattr(row, "supplier"):
+        return bool(row.machines if field in ("machines", "usage") else row.supplier)
+    if field in ("mtbf", "failure_rate", "demand_rate", "quantity", "failure_share"):
+        return (getattr(row, "parent", None) is not None) == (field == "failure_share")
+    # A repair time for a part that is only bought would make it another part.
+    return field != "repair_time" or getattr(row, field, None) is not None
+
+
+def _in_stock(catalogue: Catalogue, network: Graph, path: str) -> _Target:
+    site, rest = split(path, [*(site.name for site in catalogue.sites), "*"], "site")
+    part, field = split(rest, [*(part.name for part in catalogue.parts), "*"], "part")
+    points = ((name, network.nodes[node]["site"]) for node, name in node_values(network, "part"))
+    owners = [(p, s) for p, s in points if part in (p, "*") and site in (s, "*")]
+    if not owners and "*" in (part, site):
+        raise ModelError("there is no such stock point")
+    rows = _stock_rows(catalogue, {key: [field] for key in owners or [(part, site)]})
+    for key in owners or [(part, site)]:
+        check_field(rows[key], field)
+    return _Target("stock", tuple(owners or [(part, site)]), field)
+
+
+def _stock_rows(catalogue: Catalogue, wanted: Mapping[Any, Iterable[str]]) -> dict[Any, Stock]:
+    """The stock rows, and those `wanted`, in which a time starts as the part's distribution."""
+    rows = {(row.part, row.site): row for row in catalogue.stock}
+    parts = {part.name: part for part in catalogue.parts}
+    for key, paths in wanted.items():
+        row = rows.get(key) or Stock(*key)
+        for field in (path.partition(".")[0] for path in paths):
+            time = getattr(parts[row.part], field, None)
+            if isinstance(time, Distribution) and getattr(row, field) is None:
+                row = changed(row, {field: time})
+        rows[key] = row
+    return rows
+
+
+def _changed_rows(catalogue: Catalogue, title: str, changes: Changes) -> list[Any]:
+    rows = getattr(catalogue, title)
+    if title == "stock":
+        wanted = {key: fields for (group, key), fields in changes.items() if group == title}
+        rows = _stock_rows(catalogue, wanted).values()
+    return [changed(row, changes.get((title, _key(title, row)), {})) for row in rows]
 
 
 def _edit(network: Network, target: _Target, value: Any) -> None:
@@ -166,7 +220,7 @@ def _edit(network: Network, target: _Target, value: Any) -> None:
         raise ModelError("another parameter has removed this station")
     node = network.nodes[target.owners[0]]
     if target.group == "stations":
-        node["station"] = _changed(node["station"], {target.field: value})
+        node["station"] = changed(node["station"], {target.field: value})
     elif target.group == "classes":
         node["classes"] = {**node["classes"], target.field: value}
     else:
