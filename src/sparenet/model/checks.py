@@ -120,6 +120,8 @@ def share_of_time(value: object, field: str) -> float:
 
 
 def count(value: object, field: str, least: int = 0, most: int = limits.ITEMS_PER_SITE) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
     result = number(value, field)
     if not result.is_integer() or result < least:
         raise ModelError(f"{field} must be a whole number, {least} or more, not {show(value)}")

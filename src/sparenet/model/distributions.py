@@ -340,7 +340,7 @@ Time = float | Distribution
 
 def as_time(value: object, field: str, *, zero: bool = False) -> Time:
     """A mean, a distribution or a distribution's table, checked. `zero` allows no time at all."""
-    if isinstance(value, Mapping):
+    if type(value) is not float and isinstance(value, Mapping):
         with located(field):
             value = _from_table(value)
     check = checks.amount if zero else checks.positive

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from graphlib import CycleError, TopologicalSorter
 
 import networkx as nx
 
@@ -53,10 +52,11 @@ def _read(network: Graph) -> Structure:
     stocks = {n: s for n, s in stations.items() if isinstance(s, SynchronizationQueue)}
     _check_size(homes, stocks)
     senders = _senders(stocks, homes)
-    routes = _routes(network, {*homes, *senders})
+    known = {*homes, *senders}
+    routes = _routes(network, known)
 
     classes = {
-        name: _follow(name, home, population, routes.get(name, {}))
+        name: _follow(name, home, population, routes[name])
         for name, (home, population) in homes.items()
     }
     visitors: dict[Name, list[Flow]] = {name: [] for name in stations}
@@ -70,10 +70,10 @@ def _read(network: Graph) -> Structure:
             if name in stocks:
                 key = name, _item_class(name, stocks[name], flow, senders)
                 if key not in loops:
-                    loops[key] = _follow(key[1], name, 0, routes.get(key[1], {}))
+                    loops[key] = _follow(key[1], name, 0, routes[key[1]])
                     flows.append(loops[key])
 
-    _check_services(stations, visitors, {*homes, *senders})
+    _check_services(stations, visitors, known)
     for flow in classes.values():
         _check_takes_time(flow, stations[flow.origin])
     notes = (*_given_notes(network), *_unreached(network, visitors, classes))
@@ -138,28 +138,38 @@ def _senders(
 
 
 def _routes(network: Graph, known: set[str]) -> dict[str, dict[Name, dict[Name, float]]]:
-    routes: dict[str, dict[Name, dict[Name, float]]] = {}
+    routes: dict[str, dict[Name, dict[Name, float]]] = {name: {} for name in known}
+    uncertain = []  # Nearly all rows are one route with probability 1, and need no sum.
     for source, targets in network.adjacency():
-        rows: dict[str, dict[Name, float]] = {}
         for target, edges in targets.items():
             for edge in edges.values():
                 name, chance = edge.get("job_class"), edge.get("probability", 1.0)
-                plain = type(name) is str and type(chance) is float and 0 <= chance <= 1
-                if not (plain and name in known):
+                rows = routes.get(name) if type(name) is str else None
+                if rows is None or type(chance) is not float or not 0 <= chance <= 1:
                     chance = _check_route(source, target, name, chance, known)
-                row = rows.setdefault(name, {})
-                if chance:
-                    row[target] = row.get(target, 0.0) + chance
-        for name, row in rows.items():
-            total = sum(row.values())
-            if abs(total - 1) > checks.SUM_TOLERANCE:
-                raise ModelError(
-                    f"station {source!r}: the probabilities of the routes of class {name!r} sum "
-                    f"to {total:.8g}; make them sum to 1"
-                )
-            scaled = row if total == 1 else {target: p / total for target, p in row.items()}
-            routes.setdefault(name, {})[source] = scaled
+                    rows = routes[name]
+                if source in rows:
+                    row = rows[source]
+                    if chance:
+                        row[target] = row.get(target, 0.0) + chance
+                else:
+                    row = rows[source] = {target: chance} if chance else {}
+                    if chance == 1:
+                        continue
+                uncertain.append((name, source, row))
+    for name, source, row in {id(entry[2]): entry for entry in uncertain}.values():
+        if (total := sum(row.values())) != 1:
+            routes[name][source] = _scaled(row, total, source, name)
     return routes
+
+
+def _scaled(row: Mapping[Name, float], total: float, source: Name, name: str) -> dict[Name, float]:
+    if abs(total - 1) > checks.SUM_TOLERANCE:
+        raise ModelError(
+            f"station {source!r}: the probabilities of the routes of class {name!r} sum to "
+            f"{total:.8g}; make them sum to 1"
+        )
+    return {target: p / total for target, p in row.items()}
 
 
 def _check_route(
@@ -180,19 +190,22 @@ def _follow(job_class: str, origin: Name, population: int, routes: Routes) -> Fl
     sources: dict[Name, list[Name]] = {origin: []}
     order = [origin]
     for name in order:
-        if name not in routes:
+        row = routes.get(name)
+        if row is None:
             raise ModelError(
                 f"station {name!r} is a dead end for class {job_class!r}; add a route from it"
             )
-        reached[name] = routes[name]
-        for target in routes[name]:
-            if target not in sources:
-                sources[target] = []
+        reached[name] = row
+        for target in row:
+            if target in sources:
+                sources[target].append(name)
+            else:
+                sources[target] = [name]
                 order.append(target)
-            sources[target].append(name)
     returning = [origin]
     for name in returning:
-        returning.extend(sources.pop(name, ()))
+        if name in sources:
+            returning += sources.pop(name)
     if sources:
         stuck, place = next(iter(sources)), "home" if population else "stock point"
         raise ModelError(
@@ -222,21 +235,30 @@ def _item_class(
 def _outermost_first(
     loops: dict[tuple[Name, str], Flow], stocks: Mapping[Name, object]
 ) -> dict[tuple[Name, str], Flow]:
-    sorter: TopologicalSorter[Name] = TopologicalSorter()
-    for flow in loops.values():
-        sorter.add(flow.origin)
+    suppliers: dict[Name, list[Name]] = {}
+    customers: dict[Name, int] = {}
+    for (origin, _), flow in loops.items():
+        customers.setdefault(origin, 0)
+        asked = suppliers.setdefault(origin, [])
         for name in flow.routes:
-            if name in stocks and name != flow.origin:
-                sorter.add(name, flow.origin)
-    try:
-        rank = {name: place for place, name in enumerate(sorter.static_order())}
-    except CycleError as error:
-        circle = " -> ".join(map(repr, error.args[1]))
+            if name in stocks and name != origin:
+                asked.append(name)
+                customers[name] = customers.get(name, 0) + 1
+    order = [name for name, count in customers.items() if not count]
+    for name in order:
+        for supplier in suppliers[name]:
+            customers[supplier] -= 1
+            if not customers[supplier]:
+                order.append(supplier)
+    if len(order) < len(customers):
+        edges = nx.find_cycle(nx.DiGraph([(a, b) for a in suppliers for b in suppliers[a]]))
+        circle = " -> ".join(repr(edge[0]) for edge in [*edges, edges[0]])
         raise ModelError(
             f"stock points order from each other in a circle ({circle}); let one of them repair "
             "its own items"
-        ) from None
-    return dict(sorted(loops.items(), key=lambda entry: rank[entry[0][0]]))
+        )
+    rank = {name: place for place, name in enumerate(order)}
+    return {key: loops[key] for key in sorted(loops, key=lambda key: rank[key[0]])}
 
 
 def _check_services(
