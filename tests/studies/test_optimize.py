@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import sparenet as sn
+from sparenet.productform.plans import plan_valuation
+from sparenet.studies.optimize.space import Space
 from tests import random_networks
 from tests.analysis.test_topology import explicit_pair
 from tests.fleets import EXAMPLES, base, depot, exchange, pair, unequal
@@ -23,12 +25,26 @@ def brute_force(central, bases, budget, solver="norton"):
             yield cost, sn.solve(sn.two_echelon(first, rest), solver)
 
 
+def best_by_brute_force(central, bases, budget):
+    """Every plan within the budget, valued together; the winner is then built and solved."""
+    network = sn.two_echelon(central, bases)
+    space = Space(network, keep=False)
+    prices = np.array([site.spare_cost for site in (*bases, central)])
+    plans = np.array(list(product(*(range(int(budget / price + 1e-9) + 1) for price in prices))))
+    plans = plans[(plans @ prices).round(9) <= budget]
+    values = plan_valuation(network, space.items).values(plans)["availability"]
+    fleet = np.average(values, axis=1, weights=[b.machines for b in bases])
+    solved = sn.solve(space.apply(plans[fleet.argmax()].tolist()), "norton").availability
+    assert solved == pytest.approx(fleet.max(), abs=1e-12)
+    return solved
+
+
 def test_the_search_alone_matches_brute_force_on_200_problems():
     gaps = []
     for seed in range(200):
         sites = random_networks.sites(seed, bases=(3, 3), machines=(2, 8), costs=True)
         budget = 6 + seed % 4
-        best = max(result.availability for _, result in brute_force(*sites, budget))
+        best = best_by_brute_force(*sites, budget)
         found = sn.optimize(sn.two_echelon(*sites), budget=budget, exhaustive=0)
         assert not found.proven
         assert found.cost <= budget
@@ -214,11 +230,11 @@ def test_a_bad_question_is_explained(arguments, message):
         sn.optimize(pair(), **arguments)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_cheap_repairers_do_not_crowd_out_dear_spares(seed):
+@pytest.mark.parametrize(("seed", "price"), [*product(range(8), [None]), (8, 4)])
+def test_cheap_repairers_do_not_crowd_out_dear_spares(seed, price):
     central, bases = random_networks.sites(seed, bases=(2, 2), machines=(3, 10), job_shop=True)
-    first, second, third = central.shop.centres
-    centres = [attrs.evolve(first, repairer_cost=3), attrs.evolve(second, repairer_cost=5), third]
+    priced = zip(central.shop.centres, (3, 5, price), strict=True)
+    centres = [attrs.evolve(centre, repairer_cost=cost) for centre, cost in priced]
     central = attrs.evolve(central, shop=sn.JobShop(centres), spare_cost=19)
     network = sn.two_echelon(central, [attrs.evolve(b, spare_cost=17) for b in bases])
     found, best = (sn.optimize(network, budget=110, exhaustive=n) for n in (0, 10**5))

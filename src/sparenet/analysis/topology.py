@@ -55,15 +55,22 @@ class Circuits:
     """The stock points that circuits visit."""
 
 
+def own_stock(checked: Structure, job_class: str) -> Name | None:
+    """The stock point that belongs to a base, if any.
+
+    A lone base's lone stock point is as well a depot, and counts as one, since a depot aggregates.
+    """
+    cell = checked.bases.get(job_class)
+    if cell is None or (len(checked.classes) == 1 and len({s for s, _ in checked.loops}) == 1):
+        return None
+    return cell.stock
+
+
 def circuits(checked: Structure) -> Circuits:
     checked.require_bundled_stations()
-    stock_count = len({stock for stock, _ in checked.loops})
-    # A lone base with a lone stock point is as well a depot, and that is what aggregates.
-    lone = len(checked.classes) == 1 and stock_count == 1
     found = []
     for name, flow in checked.classes.items():
-        cell = checked.bases.get(name)
-        own = cell.stock if cell and not (lone and _is_private(checked, cell.stock)) else None
+        own = own_stock(checked, name)
         population, item_class, routes = flow.population, name, flow.routes
         if own is not None:
             loop = checked.loop(own, name)
@@ -84,16 +91,6 @@ def _from_home(loop: Flow, home: Name) -> Routes:
         return home if name == loop.origin else name
 
     return {rename(a): {rename(b): p for b, p in row.items()} for a, row in loop.routes.items()}
-
-
-def _is_private(checked: Structure, stock: Name | None) -> bool:
-    return stock is not None and all(
-        flow.origin == stock
-        for loop in checked.loops.values()
-        for name in loop.routes
-        if name != stock
-        for flow in checked.visitors[name]
-    )
 
 
 def repair_loops(checked: Structure, stock: Name) -> tuple[Flow, ...]:

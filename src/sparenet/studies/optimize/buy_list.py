@@ -34,23 +34,14 @@ def purchases(search: Search, start: Plan, end: Plan, stages: int) -> list[tuple
 
 
 def _local(search: Search, plan: Plan, end: Plan) -> Iterator[tuple[float, dict[int, int]]]:
-    local = search.space.local
-    menus = search.menus(plan)
+    menus = search.menus.at(plan)
     if menus is None:
         return
-    menus = [
-        menu.only(
-            ((menu.levels >= [plan[i] for i in own]) & (menu.levels <= [end[i] for i in own])).all(
-                axis=1
-            )
-        )
-        for menu, own in zip(menus, local, strict=True)
-    ]
+    low, high = np.array(plan)[menus.items], np.array(end)[menus.items]
+    menus = menus.only(((low <= menus.levels) & (menus.levels <= high)).all(axis=1))
     path = marginal_path(menus)
-    for ratio, base, row in zip(
-        np.diff(path.gain) / np.diff(path.cost), path.bases, path.rows, strict=True
-    ):
-        yield float(ratio), dict(zip(local[base], menus[base].levels[row].tolist(), strict=True))
+    for ratio, row in zip(np.diff(path.gain) / np.diff(path.cost), path.rows, strict=True):
+        yield ratio, dict(zip(menus.items[row].tolist(), menus.levels[row].tolist(), strict=True))
 
 
 def _central(search: Search, plan: Plan, end: Plan) -> Iterator[tuple[float, dict[int, int]]]:

@@ -4,6 +4,9 @@ A shop that cannot keep up caps the rate x at which a base's machines can fail. 
 queueing at that shop, the cell is an M/M/J queue fed at the rate x, so all J machines run with
 Erlang's delay probability. That is convex in x, so a shared shop does most for the fleet by
 keeping some bases going and starving the rest.
+
+Burstier times can beat Erlang's formula. What holds for any times is that the mean number of
+machines running is capped, and that they cannot all run for a larger share of the time than that.
 """
 
 import math
@@ -13,22 +16,31 @@ from itertools import product
 import attrs
 import numpy as np
 
+from sparenet.analysis.times import time_at
+from sparenet.analysis.topology import topology
 from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
+from sparenet.errors import NotApplicableError
 from sparenet.model.network import Name
+from sparenet.model.stations import BUNDLED, AmpleServer, RateServer, TypicalServer
+from sparenet.model.structure import Structure
 from sparenet.numerics.counts import Array, log_factorials, normalised
+from sparenet.studies.optimize.judge import MEASURES
 from sparenet.studies.optimize.space import Space
 
-_FEW_BASES = 9
+_FEW_BASES = 9  # Every set of these bases is tried as the one that is kept going.
+_HALVINGS = 40  # Finds a number of machines to twelve digits.
 
 
 @attrs.frozen
 class Ceiling:
-    """The most that the objective can reach, for the fleet or for one `base`, and the cause."""
+    """A bound on the objective, for the fleet or for one `base`, and the cause."""
 
     value: float
     station: Name
     load: float
     base: str | None = None
+    attainable: bool = False
+    """Whether enough spares come as close to it as one likes."""
 
 
 def _value(machines: int, running: float, objective: int) -> float:
@@ -43,20 +55,48 @@ def _value(machines: int, running: float, objective: int) -> float:
 
 def _running_for(machines: int, value: float, objective: int) -> float:
     low, high = 0.0, float(machines)
-    for _ in range(40 if value else 0):
+    for _ in range(_HALVINGS if value else 0):
         middle = (low + high) / 2
         low, high = (middle, high) if _value(machines, middle, objective) < value else (low, middle)
     return low
+
+
+def _erlang_holds(space: Space) -> bool:
+    """Whether these are bases around a depot, where no station passes items on in bursts."""
+    checked = space.structure
+    try:
+        checked.derive(topology)
+    except NotApplicableError:
+        return False
+    chosen = (space.network.nodes[item.station]["station"] for item in space.items)
+    return all(type(station) in BUNDLED for station in chosen) and all(
+        _is_smooth(checked, name) for name, flows in checked.visitors.items() if flows
+    )
+
+
+def _is_smooth(checked: Structure, name: Name) -> bool:
+    station = checked.stations[name]
+    if isinstance(station, RateServer):
+        rising = list(station.rates) == sorted(station.rates)
+        return rising and not isinstance(station, TypicalServer)
+    times = {time_at(station, flow.job_class) for flow in checked.visitors[name]}
+    return checked.is_exponential(name) and (len(times) == 1 or isinstance(station, AmpleServer))
 
 
 def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
     """What stops a minimum from being met; or else the fleet's ceiling, if it is below 1."""
     checked, offered = space.structure, offered_work(space.structure)
     priced = {item.station for item in space.items if item.kind == "repairers"}
-    speeds = {name: top_speed(checked.stations[name]) for name in offered if name not in priced}
+    # A typical server lets some jobs pass at once, so its rates are no limit.
+    fixed = (
+        n for n in offered if not (n in priced or isinstance(checked.stations[n], TypicalServer))
+    )
+    speeds = {name: top_speed(checked.stations[name]) for name in fixed}
     loads = {name: offered[name] / speed for name, speed in speeds.items() if offered[name] > speed}
     if not loads:
         return None
+    erlang = _erlang_holds(space)
+    objective = objective if erlang else MEASURES.index("operating_share")
     # The work that each running machine brings to each overloaded station.
     needs = {name: np.zeros(len(space.bases)) for name in loads}
     for b, (base, work) in enumerate(work_per_failure(checked).items()):
@@ -77,7 +117,9 @@ def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
         for name, need in needs.items()
     }
     worst = min(values, key=lambda name: (round(values[name], 12), -loads[name]))
-    return Ceiling(values[worst], worst, loads[worst])
+    bases = len(space.bases)
+    simple = bases == 1 or (len(loads) == 1 and bases <= _FEW_BASES)
+    return Ceiling(values[worst], worst, loads[worst], attainable=erlang and simple)
 
 
 def _best_split(

@@ -1,120 +1,94 @@
-"""Picks one row from each base's menu. Gains need not be concave in cost."""
-
-from collections.abc import Sequence
+"""Picks one row of the menus for each base. Gains need not be concave in cost."""
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from sparenet.numerics.counts import Array
-from sparenet.studies.optimize.menus import Menu
+from sparenet.studies.optimize.menus import Menus, Rows
 
-Rows = NDArray[np.int64]
-
-WORTHLESS = 1e-13  # Gains this small are rounding.
-_MOST_PARTIAL = 1500
-
-
-def undominated(cost: Array, gain: Array) -> Rows:
-    """The entries that no other matches at a lower cost, cheapest first."""
-    order = np.lexsort((-gain, cost.round(9)))
-    best = np.maximum.accumulate(gain[order])
-    return np.asarray(order[np.concatenate([[True], best[1:] > best[:-1]])])
-
-
-def _hull(menu: Menu) -> list[int]:
-    cost, gain = menu.cost.tolist(), menu.gain.tolist()
-    corners: list[int] = []
-    for k in undominated(menu.cost, menu.gain).tolist():
-        while len(corners) > 1:
-            i, j = corners[-2:]
-            if (gain[j] - gain[i]) * (cost[k] - cost[i]) >= (gain[k] - gain[i]) * (
-                cost[j] - cost[i]
-            ):
-                break
-            corners.pop()
-        corners.append(k)
-    while len(corners) > 1 and gain[corners[-1]] - gain[corners[-2]] < WORTHLESS * abs(
-        gain[corners[-1]] - gain[corners[0]]
-    ):
-        corners.pop()
-    return corners
+_WORTHLESS = 1e-13  # This share of a base's whole gain is rounding.
+_MARGIN = 1.5  # Menus are estimates, so choices that seem a little worse are kept as well.
+_MOST_PARTIAL = 200  # Bounds the work where hundreds of bases are near a tie.
 
 
 @attrs.frozen(eq=False)
 class Path:
     """From the cheapest rows upwards, by the best gain per cost, in jumps over any flat stretch.
 
-    Step i moves `bases[i]` to `rows[i]`. Entry i of `cost` and `gain` holds before that step.
+    Step i takes `rows[i]`. Entry i of `cost` and `gain` holds before that step.
     """
 
+    menus: Menus
     start: Rows
-    bases: Rows
     rows: Rows
     cost: Array
     gain: Array
 
     def after(self, steps: int) -> Rows:
-        chosen = self.start.copy()
-        for base, row in zip(self.bases[:steps].tolist(), self.rows[:steps].tolist(), strict=True):
-            chosen[base] = row
+        chosen, taken = self.start.copy(), self.rows[:steps][::-1]
+        bases, latest = np.unique(self.menus.base[taken], return_index=True)
+        chosen[bases] = taken[latest]
         return chosen
 
 
-def marginal_path(menus: Sequence[Menu]) -> Path:
-    hulls = [_hull(menu) for menu in menus]
-    bases = np.repeat(np.arange(len(menus)), [len(hull) - 1 for hull in hulls])
-    rows = np.array([row for hull in hulls for row in hull[1:]], dtype=np.int64)
-    costs = [menu.cost[hull] for menu, hull in zip(menus, hulls, strict=True)]
-    gains = [menu.gain[hull] for menu, hull in zip(menus, hulls, strict=True)]
-    # Rounding must not put a base's later step before its earlier one.
-    ratios = [
-        np.minimum.accumulate(np.diff(g) / np.diff(c)) for g, c in zip(gains, costs, strict=True)
-    ]
-    order = np.argsort(-np.concatenate(ratios), kind="stable")
+def _undominated(cost: Array, gain: Array, group: Rows) -> Rows:
+    """The entries that no other of their group matches at a lower cost, cheapest first."""
+    order = np.lexsort((-gain, cost.round(9), group))
+    rank = group[order] * len(gain) + np.searchsorted(np.sort(gain), gain[order])
+    return np.asarray(order[np.diff(np.maximum.accumulate(rank), prepend=-1) > 0])
 
-    def running(parts: list[Array]) -> Array:
-        steps = np.concatenate([np.diff(part) for part in parts])[order]
-        return np.cumsum(np.concatenate([[sum(part[0] for part in parts)], steps]))
 
+def marginal_path(menus: Menus) -> Path:
+    """Marginal analysis along each base's concave hull."""
+    rows = _undominated(menus.cost, menus.gain, menus.base)
+    while True:
+        later = np.flatnonzero(menus.base[rows[1:]] == menus.base[rows[:-1]])
+        low, high = rows[later], rows[later + 1]
+        cost, gain = menus.cost[high] - menus.cost[low], menus.gain[high] - menus.gain[low]
+        ratio = gain / cost
+        dents = (high[:-1] == low[1:]) & (ratio[:-1] < ratio[1:])
+        if not dents.any():
+            break
+        rows = np.delete(rows, later[1:][dents])
+    start, top = np.delete(rows, later + 1), menus.best_of_base(menus.gain)[low]
+    whole = top - menus.gain[start][menus.base[low]]
+    steps = np.flatnonzero(top - menus.gain[low] >= _WORTHLESS * whole)
+    steps = steps[np.argsort(-ratio[steps], kind="stable")]
     return Path(
-        np.array([hull[0] for hull in hulls]),
-        bases[order],
-        rows[order],
-        running(costs),
-        running(gains),
+        menus,
+        start,
+        high[steps],
+        np.cumsum(np.append(menus.cost[start].sum(), cost[steps])),
+        np.cumsum(np.append(menus.gain[start].sum(), gain[steps])),
     )
 
 
-def near_step(menus: Sequence[Menu], path: Path, step: int) -> tuple[Array, Array, Rows]:
+def near_step(path: Path, step: int) -> tuple[Array, Array, Rows]:
     """The undominated choices around one step of the path: their costs, gains and rows.
 
     At that step's price of cost, a choice that loses more than the step's whole gain is beaten by
     one end of it. So most bases have a single row left, and the rest are combined exactly.
     """
-    slack = path.gain[step + 1] - path.gain[step]
-    price = slack / (path.cost[step + 1] - path.cost[step])
-    slack = 1.5 * slack + 1e-300
-    cost, gain, loss = np.zeros(1), np.zeros(1), np.zeros(1)
-    trail = []
-    for menu in menus:
-        worth = menu.gain - price * menu.cost
-        losses = worth.max() - worth
-        rows = np.flatnonzero(losses <= slack)
-        cost, gain, loss = (
-            np.add.outer(old, new[rows]).ravel()
-            for old, new in ((cost, menu.cost), (gain, menu.gain), (loss, losses))
-        )
-        kept = np.arange(len(cost))
-        if len(rows) > 1:
-            kept = undominated(cost, gain)
-            kept = kept[loss[kept] <= max(slack, loss[kept].min())]
-            if len(kept) > _MOST_PARTIAL:
-                kept = kept[np.sort(np.argpartition(loss[kept], _MOST_PARTIAL)[:_MOST_PARTIAL])]
-            cost, gain, loss = cost[kept], gain[kept], loss[kept]
+    menus, slack = path.menus, path.gain[step + 1] - path.gain[step]
+    worth = menus.gain - slack / (path.cost[step + 1] - path.cost[step]) * menus.cost
+    losses, slack = menus.best_of_base(worth) - worth, _MARGIN * slack
+    left = np.flatnonzero(losses <= slack)
+    alone = np.bincount(menus.base[left])[menus.base[left]] == 1
+    sure, contested = left[alone], left[~alone]
+    figures = np.array([menus.cost, menus.gain, losses])
+    totals, trail = figures[:, sure].sum(axis=1, keepdims=True), []
+    for base in np.unique(menus.base[contested]):
+        rows = contested[menus.base[contested] == base]
+        cost, gain, loss = totals = (totals[:, :, None] + figures[:, None, rows]).reshape(3, -1)
+        kept = np.flatnonzero(loss <= max(slack, loss.min()))
+        kept = kept[_undominated(cost[kept], gain[kept], np.zeros_like(kept))]
+        if len(kept) > _MOST_PARTIAL:
+            kept = kept[np.sort(np.argpartition(loss[kept], _MOST_PARTIAL)[:_MOST_PARTIAL])]
+        totals = totals[:, kept]
         trail.append((kept // len(rows), rows[kept % len(rows)]))
-    chosen = np.empty((len(cost), len(menus)), dtype=np.int64)
-    at = np.arange(len(cost))
-    for base, (parents, rows) in reversed(list(enumerate(trail))):
-        chosen[:, base], at = rows[at], parents[at]
-    return cost, gain, chosen
+    at = np.arange(totals.shape[1])
+    chosen = [np.tile(sure, (len(at), 1))]
+    for parents, rows in reversed(trail):
+        chosen.append(rows[at])
+        at = parents[at]
+    return totals[0], totals[1], np.column_stack(chosen)

@@ -11,7 +11,7 @@ from sparenet.studies.optimize.effort import appoint
 from sparenet.studies.optimize.search import Search
 from sparenet.studies.optimize.space import Space, changed
 
-_VALUED_IN_FULL = 20
+_VALUED_IN_FULL = 20  # More than a report lists. The menus pick them out.
 
 
 @attrs.frozen
@@ -29,13 +29,15 @@ def best_additions(network: Graph, solvers: Sequence[Solver]) -> list[Addition]:
     judge, _ = appoint(space, 0, solvers)
     search, today = Search(judge, np.zeros(len(space.bases)), np.inf), space.least
     indices = [i for i, item in enumerate(space.items) if item.most > item.least]
-    if len(indices) > _VALUED_IN_FULL and (menus := search.menus(today)):
-        promise = {}
-        for own, menu in zip(space.local, menus, strict=True):
-            for i in own:
-                rows = (menu.levels == [today[k] + (k == i) for k in own]).all(axis=1)
-                promise[i] = menu.gain[rows].sum() / space.items[i].price
-        indices = [*space.central, *sorted(promise, key=lambda i: -promise[i])[:_VALUED_IN_FULL]]
+    if len(indices) > _VALUED_IN_FULL and (menus := search.menus.at(today)):
+        own = {i: base for base, items in enumerate(space.local) for i in items if i in indices}
+        more = menus.levels - np.array(today)[menus.items]
+
+        def promise(i: int) -> float:
+            rows = (menus.base == own[i]) & (more == (menus.items == i)).all(axis=1)
+            return float(menus.gain[rows].sum() / space.items[i].price)
+
+        indices = [*space.central, *sorted(own, key=promise, reverse=True)[:_VALUED_IN_FULL]]
     now, *points = search.score([today, *(changed(today, [i], [today[i] + 1]) for i in indices)])
     found = [
         Addition(space.items[i].kind, space.site(i), space.items[i].price, point.value - now.value)

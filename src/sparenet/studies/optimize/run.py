@@ -25,6 +25,7 @@ from sparenet.studies.optimize.space import Space
 
 OBJECTIVES = ("availability", "operating")
 MOST_BASES = 2000
+_CLIMBED, _REPORTS = 0.6, 50  # The progress bar: its share for the climb, and its steps in a proof.
 
 
 def optimize(
@@ -98,16 +99,16 @@ def _explore(search: Search, goal: Goal, effort: Effort, report: Callable[[float
     space = search.space
     plans = space.affordable(goal.budget, effort.exhaustive) if goal.target is None else None
     if plans is None:
-        strategy.climb(search, goal, effort.stages, effort.points, lambda done: report(0.6 * done))
+        strategy.climb(search, goal, effort.stages, effort.points, lambda x: report(_CLIMBED * x))
         best = strategy.polish(search, goal, thorough=effort.thorough)
         if goal.target is not None and goal.is_met(best):
             plans = space.affordable(best.cost, effort.exhaustive)
     if plans is None:
         return False
-    batch = 1 + effort.exhaustive // 50
+    batch = 1 + effort.exhaustive // _REPORTS
     for start in range(0, len(plans), batch):
         search.score(plans[start : start + batch])
-        report(0.6 + 0.3 * start / len(plans))
+        report(_CLIMBED + (1 - _CLIMBED) * start / len(plans))
     return True
 
 
@@ -160,10 +161,13 @@ def _refuse_unreachable(search: Search, goal: Goal, objective: str) -> None:
     if limit is None or (limit.base is None and limit.value > (goal.target or 0)):
         return
     # A solver that ignores repair capacity has no ceiling, and shows it on a generous plan.
-    if all(map(Goal(target=goal.target or 0).is_met, search.score([strategy.generous(space)]))):
+    if not search.judge.statistical and all(
+        map(Goal(target=goal.target or 0).is_met, search.score([space.generous]))
+    ):
         return
     what = f"the target of {goal.target:g}" if goal.target else "the minimums"
-    best = f" The best attainable {objective} is {limit.value:.4f}."
+    verb = "is" if limit.attainable else "is at most"
+    best = f" The best attainable {objective} {verb} {limit.value:.4f}."
     if limit.base is not None:
         what = f"the minimum of base {limit.base!r}"
     elif not math.isfinite(limit.value):

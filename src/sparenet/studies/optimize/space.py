@@ -1,12 +1,14 @@
 """What can be bought for a network, at what price, and how a plan changes the graph."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
-from sparenet.analysis.workload import offered_work, work_per_failure
+from sparenet.analysis.topology import own_stock
+from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
 from sparenet.errors import ModelError, NotApplicableError, located
 from sparenet.model import checks, limits
 from sparenet.model.network import Graph, Name, Network, editable_copy
@@ -17,7 +19,7 @@ from sparenet.solving.valuation import Item
 Plan = tuple[int, ...]
 """One level for each item of a `Space`."""
 
-_FAR_BEYOND_NEED = 2000
+_FAR_BEYOND_NEED = 2000  # An overloaded shop can swallow any stock, so the search must stop.
 
 
 @attrs.frozen
@@ -30,6 +32,8 @@ class PricedItem(Item):
     most: int
     ample: int
     """A level beyond which more would hardly help, were all shops keeping up."""
+    keeping_up: int
+    """The fewest repairers that can match the failures of a running fleet; for spares, `least`."""
 
 
 class Space:
@@ -58,12 +62,26 @@ class Space:
         deepest = (stock for stock, _ in reversed(list(checked.loops)) if stock in stocks)
         self.depot = next(deepest, stocks[0] if stocks else None)
         self.least: Plan = tuple(item.least for item in self.items)
-        self._paid_for = self.least if keep else (0,) * len(self.items)
+        self.generous: Plan = tuple(max(item.least, item.ample) for item in self.items)
+        self.prices = np.array([item.price for item in self.items])
+        self._paid_for = np.array(self.least) * keep
 
     def cost(self, plan: Plan) -> float:
-        bought = zip(self.items, plan, self._paid_for, strict=True)
-        total = math.fsum([item.price * (level - owned) for item, level, owned in bought])
+        total = math.fsum((self.prices * (plan - self._paid_for)).tolist())
         return float(f"{total:.12g}")  # Twelve digits, so that 3 x 0.1 fits a budget of 0.3.
+
+    def moved(self, plan: Plan, steps: Sequence[tuple[int, int]]) -> Plan:
+        """The plan with a number added to each of some items, as far as their limits allow."""
+        levels = [min(max(plan[i] + n, self.least[i]), self.items[i].most) for i, n in steps]
+        return changed(plan, [i for i, _ in steps], levels)
+
+    def centre(self, plan: Plan) -> Plan:
+        """The plan's central items, with the least of everything else."""
+        return changed(self.least, self.central, [plan[i] for i in self.central])
+
+    def staffed(self, plan: Plan) -> Plan:
+        """The plan with enough repairers to keep up. Short of that, no single purchase may help."""
+        return tuple(max(n, item.keeping_up) for n, item in zip(plan, self.items, strict=True))
 
     def is_at_limit(self, plan: Plan) -> bool:
         """Whether the plan has as much of some item as the search allows."""
@@ -72,6 +90,8 @@ class Space:
     def _price(self, name: Name, key: str) -> float | None:
         price = self.network.nodes[name].get(key)
         with located(f"station {name!r}"):
+            if price == 0:
+                raise ModelError(f"{key} is 0, so no amount would be too much; give a small price")
             return None if price is None else checks.positive(price, key)
 
     def _spares(
@@ -83,22 +103,16 @@ class Space:
         away: float,
         room: int,
     ) -> PricedItem:
-        ample = math.ceil(away + 5 * math.sqrt(away) + 4) if away else 0
+        ample = _seldom_exceeded(away) if away else 0
         least = today if self._keep else 0
         most = max(least, min(room, max(_FAR_BEYOND_NEED, 4 * ample))) if away else least
         return PricedItem(
-            "spares", station, base, price or 1.0, today, least, most, min(ample, most)
+            "spares", station, base, price or 1.0, today, least, most, min(ample, most), least
         )
-
-    def _own_stock(self, base: str) -> Name | None:
-        """The base's own stock point. The only one in a network is the depot."""
-        checked = self.structure
-        lone = len(checked.classes) == 1 and len({stock for stock, _ in checked.loops}) == 1
-        return None if lone else checked.bases[base].stock
 
     def _base_spares(self, name: str) -> PricedItem:
         checked, cell = self.structure, self.structure.bases[name]
-        own = self._own_stock(name) if cell.stock is not None else None
+        own = own_stock(checked, name)
         today = (
             checked.classes[name].population
             - cell.machines
@@ -124,7 +138,7 @@ class Space:
         checked = self.structure
         taken = {item.station for item in self.items}
         cells = {cell.station for cell in checked.bases.values()}
-        owners = {cell.stock: name for name, cell in checked.bases.items() if cell.stock in taken}
+        owners = {item.station: item.base for item in self.items}
         for name, station in checked.stations.items():
             stock = isinstance(station, SynchronizationQueue)
             if stock and name not in taken:
@@ -140,35 +154,34 @@ class Space:
                 raise ModelError(
                     f"station {name!r}: spare_cost belongs on a stock point or a cell; move it"
                 )
-            price = self._price(name, "repairer_cost")
-            if price is None:
-                continue
-            if name in cells or not isinstance(station, MultiServer):
-                raise ModelError(
-                    f"station {name!r}: repairer_cost belongs on a repair shop; move it"
-                )
-            served = {
-                owners.get(f.origin, f.job_class if f.population else None)
-                for f in checked.visitors[name]
-            }
-            base = served.pop() if len(served) == 1 and served <= checked.bases.keys() else None
-            today, work = self._field(name, "servers"), self._offered.get(name, 0.0)
-            least = today if self._keep else 1
-            ample = (
-                max(least, min(limits.SERVERS, math.ceil(work + 6 * math.sqrt(work) + 3)))
-                if work
-                else least
+            if price := self._price(name, "repairer_cost"):
+                yield self._repairers(name, price, owners, is_cell=name in cells)
+
+    def _repairers(
+        self, name: Name, price: float, owners: Mapping[Name, str | None], *, is_cell: bool
+    ) -> PricedItem:
+        checked, station = self.structure, self.network.nodes[name]["station"]
+        if is_cell or "servers" not in attrs.fields_dict(type(station)):
+            raise ModelError(
+                f"station {name!r}: repairer_cost belongs on a repair shop, which has servers; "
+                "move it"
             )
-            yield PricedItem(
-                "repairers",
-                name,
-                base,
-                price,
-                today,
-                least,
-                min(limits.SERVERS, 2 * ample) if work else least,
-                ample,
-            )
+        served = {
+            owners.get(f.origin, f.job_class if f.population else None)
+            for f in checked.visitors[name]
+        }
+        base = served.pop() if len(served) == 1 and served <= checked.bases.keys() else None
+        today, work = self._field(name, "servers"), self._offered.get(name, 0.0)
+        least = today if self._keep else 1
+        if not work:
+            return PricedItem("repairers", name, base, price, today, least, least, least, least)
+        # A plugin's repairers need not each do a unit of work, and may not say what they do.
+        speed = top_speed(checked.stations[name])
+        busy = work * (today / speed) if math.isfinite(speed) else today
+        ample = max(least, min(limits.SERVERS, _seldom_exceeded(busy)))
+        most = min(limits.SERVERS, 2 * ample)
+        enough = min(most, max(least, math.floor(busy) + 1))
+        return PricedItem("repairers", name, base, price, today, least, most, ample, enough)
 
     def _in_repair(self, stock: Name) -> float:
         """Roughly the items away from a stock point, were there no queues."""
@@ -190,11 +203,6 @@ class Space:
         if item.kind == "spares" and item.base is not None:
             return item.base
         return "depot" if item.station == self.depot else str(item.station)
-
-    def keeping_up(self, index: int) -> int:
-        """The fewest repairers of an item that can match the failures of a running fleet."""
-        item = self.items[index]
-        return min(item.most, max(item.least, math.floor(self._offered.get(item.station, 0.0)) + 1))
 
     def apply(self, plan: Plan) -> Network:
         """A copy of the network with these levels."""
@@ -239,6 +247,11 @@ class Space:
                     return None
             partial = extended
         return [plan for plan, _ in partial if self.cost(plan) <= budget]
+
+
+def _seldom_exceeded(mean: float) -> int:
+    """A level that a Poisson count with this mean passes about once in a million times, or less."""
+    return math.ceil(mean + 5 * math.sqrt(mean) + 4)
 
 
 def changed(plan: Plan, indices: Sequence[int], levels: Sequence[Any]) -> Plan:
