@@ -1,6 +1,5 @@
 """The `ctmc` solver: the exact Markov chain of any exponential network."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ import attrs
 from sparenet import Can, NotApplicableError, Result, Solver, Transient, Verdict, hookimpl
 from sparenet.analysis import Graph, Structure, structure
 from sparenet.solving import progress
-from sparenet_ctmc import size
+from sparenet_ctmc import memory, size
 from sparenet_ctmc.chain import Backlog, Chain, plan
 
 if TYPE_CHECKING:
@@ -18,9 +17,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Ctmc"]
 
-_START_SECONDS = 1.2  # To load numba, SciPy and the compiled code.
-_BYTES_PER_STATE = 350
-_BYTES_PER_RATE = 36
+_MOST_LOOPS = 2000
+_UNCOUNTED = 10  # A count that was given up is about this many times too low.
 _UNORDERED = (
     "The order of waiting jobs is left out, and a random one goes next. That is close to first "
     "come first served, but not the same."
@@ -51,15 +49,22 @@ class Ctmc(Solver):
     )
 
     def assess(self, network: Graph) -> Verdict:
-        chain, states = self._plan(network)
-        seconds = _START_SECONDS + 1e-5 * states
-        return Can("exact" if chain.exact else "approximate", seconds, f"about {states:,} states")
+        chain, states, counted = self._plan(network)
+        from sparenet_ctmc import cost
+
+        setup = cost.setup_seconds(chain, states)
+        return Can(
+            "exact" if chain.exact else "approximate",
+            1.2 + cost.seconds(chain, states if counted else _UNCOUNTED * states) + setup,
+            f"{'about' if counted else 'over'} {states:,} states",
+            setup_seconds=setup,
+        )
 
     def solve(self, network: Graph) -> Result:
         from sparenet_ctmc import measures
 
         with progress("Solving the chain") as report:
-            generator = self._build(*self._plan(network), report)
+            generator = self._build(network, report)
             solution = self._stationary(generator, _creeping(report))
             bases, stations = measures.measure(generator, solution.probabilities)
         exact = generator.chain.exact
@@ -87,7 +92,7 @@ class Ctmc(Solver):
         from sparenet_ctmc import measures, transient
 
         with progress("Following the chain") as report:
-            generator = self._build(*self._plan(network, stationary=False), lambda _: None)
+            generator = self._build(network, lambda _: None, stationary=False)
             values, method = transient.evolve(
                 generator.rates,
                 measures.observer(generator),
@@ -107,9 +112,13 @@ class Ctmc(Solver):
             notes=() if exact else (_UNORDERED,),
         )
 
-    def _plan(self, network: Graph, *, stationary: bool = True) -> tuple[Chain, int]:
-        """The chain and its size. Raises `NotApplicableError` if it cannot be built."""
+    def _plan(self, network: Graph, *, stationary: bool = True) -> tuple[Chain, int, bool]:
+        """The chain, its size, and whether that is more than a lower bound. Raises if too large."""
         checked = structure(network)
+        if len(checked.loops) > _MOST_LOOPS:
+            raise NotApplicableError(
+                f"it has over {_MOST_LOOPS:,} repair loops, too many for a chain; use simulation"
+            )
         _require_exponential(checked)
         least = size.at_least(checked)
         # Nearer the limit, the true size is cheap to count and more use to the reader.
@@ -122,19 +131,24 @@ class Ctmc(Solver):
         if states > self.max_states:
             smaller = chain.ordered and self.backlog != "unordered" and least <= self.max_states
             raise self._too_large(amount, ", or try backlog=unordered" if smaller else "")
-        needed = states * (_BYTES_PER_STATE + _BYTES_PER_RATE * min(len(chain.lanes), 30))
-        if needed > _memory():
+        from sparenet_ctmc import cost
+
+        needed = cost.memory(chain, states)
+        if needed > (allowed := memory.allowance()):
             raise NotApplicableError(
-                f"its chain has {amount} states and needs about {needed / 1e9:.1f} GB, over "
-                "half of this machine's memory; use simulation"
+                f"its chain has {amount} states and needs about {needed / 1e9:.1f} GB, but may "
+                f"take only {allowed / 1e9:.1f} GB, half of the memory at hand; use simulation"
             )
-        return chain, states
+        return chain, states, counted
 
     def _stationary(self, generator: "Generator", tick: Callable[[], None]) -> "Stationary":
         from sparenet.solving.markov import stationary
 
         return stationary(
-            generator.rates, max_iterations=self.max_iterations, memory=_memory(), tick=tick
+            generator.rates,
+            max_iterations=self.max_iterations,
+            memory=memory.allowance(),
+            tick=tick,
         )
 
     def _too_large(self, amount: str, more: str) -> NotApplicableError:
@@ -143,12 +157,20 @@ class Ctmc(Solver):
             f"use simulation{more}"
         )
 
-    def _build(self, chain: Chain, states: int, report: Callable[[float], None]) -> "Generator":
+    def _build(
+        self, network: Graph, report: Callable[[float], None], *, stationary: bool = True
+    ) -> "Generator":
+        from sparenet_ctmc.cost import BYTES_PER_RATE
         from sparenet_ctmc.generator import build
 
-        most_rates = int(min(_memory() / _BYTES_PER_RATE, 2e9))
+        chain, states, _ = self._plan(network, stationary=stationary)
+        most_rates = int(min(memory.allowance() / BYTES_PER_RATE, 2e9))
         return build(
-            chain, self.max_states, most_rates, lambda done: report(0.2 * min(done / states, 1))
+            chain,
+            states,
+            self.max_states,
+            most_rates,
+            lambda done: report(0.2 * min(done / states, 1)),
         )
 
 
@@ -161,14 +183,6 @@ def _require_exponential(checked: Structure) -> None:
 
 def _rounded(states: int) -> str:
     return f"{states:,}" if states < 10**12 else f"10^{len(str(states)) - 1}"
-
-
-def _memory() -> float:
-    """The bytes that a chain may use: half of what the machine has, where it will say."""
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
-    except (AttributeError, ValueError, OSError):
-        return 4e9
 
 
 def _creeping(report: Callable[[float], None]) -> Callable[[], None]:

@@ -6,15 +6,16 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from sparenet import NotApplicableError
 from sparenet.analysis import Array
-from sparenet_ctmc import moves, search
+from sparenet.solving import for_work
+from sparenet_ctmc import cost, moves, search
 from sparenet_ctmc.chain import Chain
 from sparenet_ctmc.encoding import Code, Ints, encode, stocked_start
 
 _ROWS_AT_A_TIME = 100_000  # So that Ctrl-C and the progress bar get a turn.
+_INTERPRETED_ROWS = 100
 
 
 @attrs.frozen(eq=False)
@@ -38,8 +39,11 @@ def _doubled(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def build(
-    chain: Chain, most_states: int, most_rates: int, report: Callable[[int], None]
+    chain: Chain, expected: int, most_states: int, most_rates: int, report: Callable[[int], None]
 ) -> Generator:
+    """The chain, which is thought to have `expected` states."""
+    from scipy.sparse import csr_array
+
     code = encode(chain)
     work = moves.workspace(code)
     states = np.zeros((2 * moves.FRAMES, code.words), dtype=np.int64)
@@ -56,8 +60,11 @@ def build(
             targets, rates = _doubled(targets), _doubled(rates)
         if len(table) < 2 * len(states):
             table = np.full(2 * len(states), -1, dtype=np.int32)
-            search.index_states(table, states, known)
-        done, known = search.explore(
+            for_work(search.index_states, 1e-5 * known)(table, states, known)
+        seconds = cost.interpreted_seconds(chain, max(expected, known) - done)
+        explore = for_work(search.explore, seconds)
+        rows = _ROWS_AT_A_TIME if explore is search.explore else _INTERPRETED_ROWS
+        done, known = explore(
             code,
             work,
             table,
@@ -68,7 +75,7 @@ def build(
             tallies,
             done,
             known,
-            done + _ROWS_AT_A_TIME,
+            done + rows,
         )
         if known == moves.TANGLED:
             raise NotApplicableError(

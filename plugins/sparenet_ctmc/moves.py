@@ -43,8 +43,8 @@ u: Any = np.uint64
 def workspace(code: Code) -> tuple[Ints, Array, Ints, Array]:
     """The stack of frames and their chances, and the outcomes and their rates."""
     width = code.words + code.stocks + 1 + _MOST_MOVERS
-    frames = np.zeros((FRAMES, width), dtype=np.int64)
-    return frames, np.zeros(FRAMES), frames.copy(), np.zeros(FRAMES)
+    frames, outcomes = np.zeros((2, FRAMES, width), dtype=np.int64)
+    return frames, np.zeros(FRAMES), outcomes, np.zeros(FRAMES)
 
 
 @compiled_in_place

@@ -3,33 +3,57 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
-from sparenet import MultiServer, TypicalServer
-from sparenet.analysis import Name, Role, Server, Structure
+from sparenet import MultiServer, SynchronizationQueue, TypicalServer
+from sparenet.analysis import Flow, Name, Role, Server, Structure
 from sparenet_ctmc.chain import Chain
 
 HOPELESS = 10**18
 _MOST_STEPS = 100_000
+_FEW = 64
 
 # The jobs still to place, and the totals so far at the stations where lanes affect each other.
 Partial = dict[tuple[int, tuple[int, ...]], int]
 
 
 def at_least(checked: Structure) -> int:
-    """A quick lower bound: the ways to spread each closed class over its own route."""
+    """A quick lower bound, which looks at only a few stations however many there are.
+
+    Each closed class can spread over its own route, and each shelf can be full or not.
+    """
     states = 1
-    for name, flow in checked.classes.items():
-        stations = [checked.stations[station] for station in flow.routes]
-        places = sum(
-            station.mean_time(name) > 0
-            if isinstance(station, Server)
-            else not isinstance(station, TypicalServer) or station.wait_probability > 0
-            for station in stations
-        )
-        states *= _spreads(flow.population, min(places, 64))
+    for flow in checked.classes.values():
+        places = sum(_holds(checked, name, flow) for name in islice(flow.routes, _FEW))
+        states *= _spreads(flow.population, places)
         if states > HOPELESS:
             return HOPELESS
-    return states
+    shelves = {
+        stock
+        for (stock, _), loop in islice(checked.loops.items(), 4 * _FEW)
+        if checked.stock(stock) and _takes_time(checked, loop)
+    }
+    return min(max(states, 1 << len(shelves)), HOPELESS)
+
+
+def _holds(checked: Structure, name: Name, flow: Flow) -> bool:
+    """Whether a job of `flow` surely can stay at a station."""
+    station = checked.stations[name]
+    if isinstance(station, SynchronizationQueue):
+        return _takes_time(checked, checked.loop(name, flow.job_class))
+    if isinstance(station, Server):
+        return station.mean_time(flow.job_class) > 0
+    return not isinstance(station, TypicalServer) or station.wait_probability > 0
+
+
+def _takes_time(checked: Structure, loop: Flow, depth: int = 3) -> bool:
+    for name in islice(loop.routes, 1, 8):
+        if not isinstance(checked.stations[name], SynchronizationQueue):
+            if _holds(checked, name, loop):
+                return True
+        elif depth and _takes_time(checked, checked.loop(name, loop.job_class), depth - 1):
+            return True
+    return False
 
 
 def _spreads(jobs: int, places: int) -> int:
