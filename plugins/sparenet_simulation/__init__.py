@@ -1,22 +1,26 @@
 """The `simulation` solver: compiled discrete-event simulation of any network."""
 
-from collections.abc import Iterator, Mapping
+import math
 from typing import TYPE_CHECKING
 
 import attrs
 
 from sparenet import Can, Cannot, HalfWidths, Result, Solver, SolverError, Verdict, hookimpl
-from sparenet.analysis import Graph, lanes, structure
-from sparenet.solving import pool, progress
+from sparenet.analysis import Graph, Structure, lanes, structure
+from sparenet.solving import pool, progress, startup_seconds
+from sparenet_simulation import caveats
+from sparenet_simulation.forecast import forecast
+from sparenet_simulation.intervals import COUNT, for_all
 
 if TYPE_CHECKING:
-    from sparenet_simulation.bases import BaseEstimate
+    from sparenet_simulation.bases import Bases
+    from sparenet_simulation.replications import Replications
 
 __all__ = ["Simulation"]
 
-_START_SECONDS = 1.0
-_EVENTS_PER_SECOND = 2e7
 _EVENTS_PER_ITEM = 200  # Fewer than this, over all replications, could not even leave the start.
+_MOST_EVENTS = 10**15
+_FINEST = 1e-12
 
 
 @attrs.frozen
@@ -31,7 +35,7 @@ class Simulation(Solver):
     )
     precision: float = attrs.field(
         default=0.002,
-        validator=[attrs.validators.ge(1e-12), attrs.validators.lt(1)],
+        validator=[attrs.validators.ge(_FINEST), attrs.validators.lt(1)],
         metadata={
             "help": "the 95% half-width wanted on each base's availability; without bases, on "
             "throughputs and mean numbers, as a share of the throughput or the population"
@@ -39,7 +43,7 @@ class Simulation(Solver):
     )
     max_events: int = attrs.field(
         default=1_000_000_000,
-        validator=[attrs.validators.ge(1000), attrs.validators.le(10**15)],
+        validator=[attrs.validators.ge(1000), attrs.validators.le(_MOST_EVENTS)],
         metadata={"help": "the budget of service completions, warm-up included"},
     )
     workers: int | None = attrs.field(
@@ -50,41 +54,57 @@ class Simulation(Solver):
     )
 
     def assess(self, network: Graph) -> Verdict:
+        from sparenet_simulation import loop
+
         checked = structure(network)
         checked.require_bundled_stations()
         jobs = sum(flow.population for flow in checked.classes.values())
         if self.max_events < min(jobs * _EVENTS_PER_ITEM, 10**9) and jobs > 50:
             return Cannot(f"{jobs:,} jobs need max_events of {jobs * _EVENTS_PER_ITEM:,} or more")
-        events = min(self.max_events, 1000 * jobs + 20 * len(checked.classes) / self.precision**2)
-        return Can("statistical", _START_SECONDS + events / _EVENTS_PER_SECOND)
+        foreseen = checked.derive(forecast)
+        warming, measuring = foreseen.events(self.precision)
+        error = None
+        if warming <= self.max_events / 3 and not checked.derive(caveats.in_lockstep):
+            shortfall = max(1.0, measuring / (self.max_events - warming))
+            error = self.precision * math.sqrt(shortfall) * _for_all(checked)
+        setup = startup_seconds(loop.run)
+        work = foreseen.seconds(min(warming + measuring, self.max_events))
+        return Can("statistical", work + setup, error_estimate=error, setup_seconds=setup)
+
+    def aiming_at(self, network: Graph, max_error: float) -> "Simulation":
+        checked = structure(network)
+        precision = max(0.9999 * max_error / _for_all(checked), _FINEST)
+        events = sum(checked.derive(forecast).events(precision))
+        budget = min(max(self.max_events, int(30 * events)), _MOST_EVENTS)  # The forecast is rough.
+        return attrs.evolve(self, precision=precision, max_events=budget)
 
     def solve(self, network: Graph) -> Result:
         from sparenet_simulation import model, schedule, stations
         from sparenet_simulation.bases import Bases
-        from sparenet_simulation.replications import COUNT, Replications
+        from sparenet_simulation.replications import Replications
 
         checked = structure(network)
         every = lanes(checked)
         with pool(self.workers, self.scheduler, threads=True) as workers:
             runs = Replications(model.build(checked, every), self.seed, workers)
             observer = Bases(checked, every, runs)
-            with progress("Warming up") as report:
-                batch = schedule.longest_service(checked, every)
-                settled = schedule.warm_up(runs, batch, self.max_events // 3, report)
+            settled, length = self._warm(runs, observer, schedule.longest_service(checked, every))
             warm_up = runs.clock
-            if not warm_up:
-                raise SolverError("max_events ran out before any time had passed; raise it")
             with progress("Simulating") as report:
                 schedule.measure(
-                    runs, observer.imprecision, settled, self.precision, self.max_events, report
+                    runs, observer.imprecision, length, self.precision, self.max_events, report
                 )
         bases, reached = observer.estimates(), observer.imprecision()
         measures, widths = stations.estimate(checked, every, runs)
+        doubts = [] if settled else [caveats.UNSETTLED]
+        if in_step := checked.derive(caveats.in_lockstep):
+            doubts.append(caveats.lockstep_note(in_step))
         return Result(
             solver=self.name,
             accuracy="statistical",
             bases={name: base.measures for name, base in bases.items()},
             stations=measures,
+            error_estimate=None if doubts else observer.error(),
             half_widths=HalfWidths(
                 bases={name: base.widths for name, base in bases.items()}, stations=widths
             ),
@@ -97,37 +117,31 @@ class Simulation(Solver):
                 "precision": reached,
                 "converged": settled and reached <= self.precision,
             },
-            notes=list(self._notes(bases, reached, settled=settled)),
+            notes=[*doubts, *self._missed(reached), *caveats.rarity_notes(bases)],
         )
 
-    def _notes(
-        self, bases: Mapping[str, "BaseEstimate"], reached: float, *, settled: bool
-    ) -> Iterator[str]:
-        if not settled:
-            yield (
-                "The warm-up did not finish within a third of max_events, so the results may still "
-                "lean towards the fully stocked start, by more than their intervals. Raise "
-                "max_events."
-            )
-        if reached > self.precision:
-            yield (
-                f"The precision of {self.precision:g} was missed: the budget of "
-                f"{self.max_events:,} events ran out at {reached:.2g}. Raise max_events."
-            )
-        rare: dict[str, list[str]] = {}
-        for name, base in bases.items():
-            if base.is_rare:
-                often = "Never" if min(base.short, base.whole) == 0 else "Seldom"
-                what = "a shortage" if base.short < base.whole else "all machines running"
-                rare.setdefault(f"{often} saw {what}", []).append(name)
-        for what, names in rare.items():
-            listed = ", ".join(map(repr, names[:5])) + (
-                f" and {len(names) - 5} more" if names[5:] else ""
-            )
-            yield (
-                f"{what} at {listed}, so the half-width there is only a rough bound. Ask for a "
-                "finer precision, or use an analytic solver."
-            )
+    def _warm(self, runs: "Replications", observer: "Bases", batch: float) -> tuple[bool, float]:
+        """Returns whether the warm-up finished, and how long to measure at first."""
+        from sparenet_simulation import schedule
+
+        with progress("Warming up") as report:
+            settled = schedule.warm_up(runs, batch, self.max_events // 3, report)
+        if not settled and not runs.clock:
+            raise SolverError("max_events ran out before any time had passed; raise it")
+        if not settled:  # It has used its whole budget, and measuring takes the rest.
+            return False, 4 * runs.clock
+        return True, schedule.first_length(runs, observer.imprecision(), self.precision)
+
+    def _missed(self, reached: float) -> list[str]:
+        note = (
+            f"The precision of {self.precision:g} was missed: the budget of "
+            f"{self.max_events:,} events ran out at {reached:.2g}. Raise max_events."
+        )
+        return [note] if reached > self.precision else []
+
+
+def _for_all(checked: Structure) -> float:
+    return for_all(len(checked.bases or checked.classes))
 
 
 @hookimpl

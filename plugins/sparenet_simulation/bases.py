@@ -8,7 +8,15 @@ import numpy as np
 from sparenet import BaseMeasures
 from sparenet.analysis import Array, Lane, Name, Role, Structure
 from sparenet.solving import base_measures
-from sparenet_simulation.intervals import ENOUGH, listed, spread, widths_of
+from sparenet_simulation.intervals import (
+    ENOUGH,
+    allow_for_skew,
+    for_all,
+    listed,
+    share_widths,
+    spread,
+    widths_of,
+)
 from sparenet_simulation.model import visited
 from sparenet_simulation.replications import Replications
 
@@ -48,10 +56,20 @@ class Bases:
         runs, time = self._runs, self._runs.time
         most = np.array([self._checked.capacity[lane.station] for lane in self._lanes])
         numbers = spread(runs.of_lanes("job_time", np.arange(len(most))), time) / most
-        visits = runs.of_lanes("departures", np.array(list(self._homes.values())))
+        return max(float(numbers.max()), self._of_throughputs())
+
+    def error(self) -> float:
+        """A bound at 95% on the errors of all availabilities, or else of all throughputs."""
+        if self._checked.bases:
+            return min(1.0, self.imprecision() * for_all(len(self._checked.bases)))
+        return self._of_throughputs() * for_all(len(self._homes))
+
+    def _of_throughputs(self) -> float:
+        time = self._runs.time
+        visits = self._runs.of_lanes("departures", np.array(list(self._homes.values())))
         rates = visits.sum(axis=0) / time.sum()
         shares = np.divide(spread(visits, time), rates, out=np.ones(len(rates)), where=rates > 0)
-        return float(max(numbers.max(), shares.max()))
+        return float(shares.max())
 
     def estimates(self) -> dict[str, BaseEstimate]:
         bases, runs = self._checked.bases, self._runs
@@ -72,15 +90,23 @@ class Bases:
         short, whole = times[:, :machines].sum(axis=1), times[:, machines:].sum(axis=1)
         missing = times[:, :machines] @ np.arange(machines, 0, -1)
         seen = int(np.count_nonzero(short)), int(np.count_nonzero(whole))
-        widths = widths_of(np.c_[short, missing, replaced], np.c_[time, time, failures])
+        # Deep shortages make up much of the backorders, and are rarer still.
+        means = np.array([min(short.sum(), whole.sum()), missing.sum() / 2]) / time.sum()
+        widths = allow_for_skew(widths_of(np.column_stack([short, missing]), time), means)
+        misses = failures - replaced
+        is_rare = min(*seen, int(np.count_nonzero(misses))) < ENOUGH
+        away = self._time_away(name) / time.sum() if is_rare else 0.0
         if min(seen) < ENOUGH:
             # By the rule of three, up to three more spells may be due. A shortage lasts about as
             # long as an item is away, and a spell with all running lasts until the next failure.
-            running = (machines * time - missing).sum()
-            spells = self._time_away(name) if seen[0] < seen[1] else running / machines
-            floor = 3 * spells / failures.sum() / time.sum() if failures.any() else 1.0
-            widths[:2] = np.nan_to_num(widths[:2]) + min(1.0, floor)
-        availability, backorders, fill_width = listed(widths)
+            held = away if seen[0] < seen[1] else 1 - missing.sum() / time.sum() / machines
+            floor = min(1.0, 3 * held / failures.sum()) if failures.any() else 1.0
+            depth = min(machines, np.sqrt(1 + away))
+            widths = np.nan_to_num(widths) + floor * np.array([1, depth])
+        availability, backorders = listed(widths)
+        # A shortage begins with one miss, and more may follow while the items are away.
+        spell = np.array([1 + away])
+        (fill_width,) = listed(share_widths(misses[:, None], failures[:, None], spell))
         fill_rate = float(replaced.sum() / failures.sum()) if failures.any() else None
         return BaseEstimate(
             base_measures(machines, times.sum(axis=0) / times.sum(), fill_rate),

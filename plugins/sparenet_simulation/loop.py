@@ -4,7 +4,9 @@ An event is the end of one service. The job then moves on, which may set other j
 of that takes no time. `sparenet.analysis.lanes` has the rules of a move.
 """
 
-from numpy.random import Generator
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from sparenet.analysis import Role
 from sparenet.solving import compiled_in_place
@@ -14,6 +16,9 @@ from sparenet_simulation.lines import join_heap, join_line, leave_heap, leave_li
 from sparenet_simulation.model import Model, Record
 from sparenet_simulation.state import NOWHERE, State
 from sparenet_simulation.tallies import close_books, count, fill_bin, restock, resume
+
+if TYPE_CHECKING:  # A verdict imports this module, and should not wait for NumPy's.
+    from numpy.random import Generator
 
 _AMPLE, _FCFS, _PS, _RATES = map(int, (Role.AMPLE, Role.FCFS, Role.PS, Role.RATES))
 _REQUEST, _RETURN = int(Role.REQUEST), int(Role.RETURN)
@@ -91,7 +96,7 @@ def _move_all(model: Model, state: State, rng: Generator) -> bool:
         cursor.movers -= 1
         leaving = state.movers[cursor.movers]
         state.flows[leaving].departures += 1
-        entering = next_lane(model.routes, rng, model.lanes[leaving])
+        entering = next_lane(model, state, rng, model.lanes[leaving])
         role = model.lanes[entering].role
         if role <= _FCFS:
             _seek_server(model, state, rng, entering)

@@ -10,10 +10,10 @@ import numpy as np
 from sparenet.analysis import Array
 from sparenet.solving import Pool
 from sparenet_simulation import loop
+from sparenet_simulation.intervals import COUNT
 from sparenet_simulation.model import Ints, Model
 from sparenet_simulation.state import State, forget, stocked_start, with_room
 
-COUNT = 32
 _EVENTS_PER_TASK = 1_000_000  # Short enough for Ctrl-C to be prompt.
 _WORTH_SHARING = 500_000
 
@@ -87,6 +87,10 @@ class Replications:
         for replication in self._all:
             forget(replication.state)
             replication.measured = 0.0
+
+    @property
+    def states(self) -> list[State]:
+        return [replication.state for replication in self._all]
 
     @property
     def time(self) -> Array:

@@ -8,6 +8,7 @@ from sparenet.analysis import Array
 from sparenet_simulation.model import Indices, Model, Records
 
 NOWHERE = 2**32 - 1
+WIDE, AHEAD = 64, 16  # A lane with that many routes has this many of them drawn at a time.
 _FIRST_BINS = 4
 
 STATION = np.dtype(
@@ -28,6 +29,9 @@ STATION = np.dtype(
 FLOW = np.dtype([("job_time", "f8"), ("departures", "i8"), ("present", "i8")])
 PLACE = np.dtype([("joined", "i8"), ("lane", "u4"), ("behind", "u4")])
 SHARER = np.dtype([("finish", "f8"), ("lane", "u4")], align=True)
+DRAWN = np.dtype(
+    [("left", "u4"), ("read", "u4"), ("targets", "u4", AHEAD), ("chances", "f8", AHEAD)]
+)
 CURSOR = np.dtype(
     [
         ("now", "f8"),
@@ -65,6 +69,8 @@ class State(NamedTuple):
     """The time that each station held 0, 1, 2... jobs."""
     movers: Indices
     """A stack of the lanes that jobs are about to leave."""
+    ahead: Records
+    """For each wide lane, where its next jobs will go."""
     agenda: Agenda
     places: Records
     """The waiting jobs of all stations, as linked lists."""
@@ -90,6 +96,7 @@ def stocked_start(model: Model) -> State:
         flows=np.zeros(len(model.lanes), dtype=FLOW),
         bins=np.zeros(2 * _FIRST_BINS * size + 1000),
         movers=_grown(np.repeat(entrances, model.populations)[::-1], jobs + 16),
+        ahead=np.zeros(len(model.routes) // WIDE + 1, dtype=DRAWN),
         agenda=_empty_agenda(4),
         places=np.zeros(64, dtype=PLACE),
         sharers=np.zeros(model.heap_starts[-1], dtype=SHARER),

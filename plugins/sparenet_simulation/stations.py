@@ -8,7 +8,7 @@ import numpy as np
 from sparenet import ClassMeasures, MultiServer, StationMeasures
 from sparenet.analysis import Array, Lane, Name, RateServer, Role, Structure
 from sparenet.solving import station_measures
-from sparenet_simulation.intervals import listed, spread, widths_of
+from sparenet_simulation.intervals import listed, share_widths, spread, widths_of
 from sparenet_simulation.model import visited
 from sparenet_simulation.replications import Replications
 
@@ -126,11 +126,13 @@ class _Group:
         waited = runs.of_stations("marked", self._places)
         with np.errstate(invalid="ignore", divide="ignore"):
             fill_rates = 1 - waited.sum(axis=0) / requests.sum(axis=0)
+        on_shelf = (shelved.sum(axis=0) / time.sum()).clip(0)
+        away = (runs.model.stocks[self._places] - on_shelf).clip(0)
         columns = (
-            (shelved.sum(axis=0) / time.sum()).clip(0),
+            on_shelf,
             fill_rates,
             widths_of(shelved, time),
-            widths_of(waited, requests),
+            share_widths(waited, requests, 1 + away),
         )
         return zip(*(listed(np.where(is_stock, c, np.nan)) for c in columns), strict=True)
 

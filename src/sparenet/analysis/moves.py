@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from sparenet.model.network import Name
+from sparenet.model.network import Name, without_collection
 from sparenet.model.stations import (
     MultiServer,
     RateServer,
@@ -56,6 +56,11 @@ class Lane:
 def lanes(checked: Structure) -> Sequence[Lane]:
     """Every lane of a network. The lanes of a flow stand together, its origin first."""
     checked.require_bundled_stations()
+    with without_collection():
+        return _lanes(checked)
+
+
+def _lanes(checked: Structure) -> list[Lane]:
     flows = [*checked.classes.values(), *checked.loops.values()]
     pairs = [(flow, name) for flow in flows for name in flow.routes]
     number = {pair: i for i, pair in enumerate(pairs)}

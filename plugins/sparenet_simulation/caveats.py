@@ -1,0 +1,69 @@
+"""What a simulation's intervals do not cover, and the notes that say so."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from sparenet import AmpleServer, Deterministic, Empirical, SynchronizationQueue
+from sparenet.analysis import Flow, Server, Structure
+
+if TYPE_CHECKING:
+    from sparenet_simulation.bases import BaseEstimate
+
+UNSETTLED = (
+    "The warm-up did not finish within a third of max_events, so the results may still lean "
+    "towards the fully stocked start, by more than their intervals. Raise max_events."
+)
+
+
+def in_lockstep(checked: Structure) -> list[str]:
+    """The classes whose jobs meet only fixed times, and so never drift apart."""
+    known: dict[Flow, bool] = {}
+
+    def is_clockwork(flow: Flow) -> bool:
+        if flow not in known:
+            known[flow] = all(keeps_step(flow, name) for name in flow.routes)
+        return known[flow]
+
+    def keeps_step(flow: Flow, name: object) -> bool:
+        station = checked.stations[name]
+        if isinstance(station, SynchronizationQueue):
+            return name == flow.origin or is_clockwork(checked.loop(name, flow.job_class))
+        met = [flow] if isinstance(station, AmpleServer) else checked.visitors[name]
+        return isinstance(station, Server) and all(
+            isinstance(station.service_time(other.job_class), Deterministic | Empirical)
+            or not station.mean_time(other.job_class)
+            for other in met
+        )
+
+    several = len(checked.classes) > 1
+    return [
+        name
+        for name, flow in checked.classes.items()
+        if (several or flow.population > 1) and is_clockwork(flow)
+    ]
+
+
+def lockstep_note(classes: Sequence[str]) -> str:
+    return (
+        f"Jobs of {_listed(classes)} meet only fixed times, so the answer may depend on their "
+        "starting phases. Here they all start together. Give some time a spread, however small."
+    )
+
+
+def rarity_notes(bases: Mapping[str, "BaseEstimate"]) -> Iterator[str]:
+    rare: dict[str, list[str]] = {}
+    for name, base in bases.items():
+        if base.is_rare:
+            often = "Never" if min(base.short, base.whole) == 0 else "Seldom"
+            what = "a shortage" if base.short < base.whole else "all machines running"
+            rare.setdefault(f"{often} saw {what}", []).append(name)
+    for what, names in rare.items():
+        yield (
+            f"{what} at {_listed(names)}, so the half-width there is only a rough bound. Ask for a "
+            "finer precision, or use an analytic solver."
+        )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 5} more" if names[5:] else ""
+    return ", ".join(map(repr, names[:5])) + more
