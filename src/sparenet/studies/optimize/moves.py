@@ -84,7 +84,7 @@ def single_moves(space: Space, money: float = 0) -> list[Move]:
 def joint_moves(space: Space) -> list[Move]:
     """Bottlenecks in a row must widen together, and two repairers may stand in for a spare."""
     central = space.central
-    if len(central) <= _FEW_CENTRAL:
+    if len(central) <= _FEW_CENTRAL and len(space.bases) <= FEW_BASES:
         box = sorted(product(range(-2, 3), repeat=len(central)), key=lambda n: sum(map(abs, n)))
         return [list(zip(central, steps, strict=True)) for steps in box]
     signs = list(product((1, -1), repeat=2))

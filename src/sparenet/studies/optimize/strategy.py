@@ -28,7 +28,7 @@ _STAGE_GRAIN, _POLISHING_GRAINS = 1 / 4, (1 / 32, 1 / 256)
 # Rounds of `settle`. A stage need only be roughly right, and a move starts from a mix nearby.
 _STAGE_START, _STAGE_MOVE, _POLISHING_START, _POLISHING_MOVE = 2, 1, 5, 3
 # Along a flat ridge, a search could creep on for ever for gains that nobody would notice. With
-# `norton`, these amounts of `Search.patience` last about half a second and five seconds.
+# `norton`, these amounts of `Search.patience` last about half a second and ten seconds.
 _STAGE_WORK, _POLISHING_WORK = 60_000, 1_000_000
 
 
