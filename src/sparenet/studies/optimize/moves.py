@@ -105,7 +105,7 @@ def trade(search: Search, best: Point, goal: Goal, above: float, rounds: int) ->
         before = best
         # Four prices at most, from the range of them.
         for price in dict.fromkeys([*dearer[:: len(dearer) // 3 + 1], *dearer[-1:]]):
-            start = settle(search, _released(search, before, price), goal, rounds)
+            start = settle(search, released(search, before, price), goal, rounds)
             found = move_central(search, start, goal, single_moves(space), rounds)
             best = min(best, found, key=goal.rank)
         if best is not before:
@@ -113,7 +113,7 @@ def trade(search: Search, best: Point, goal: Goal, above: float, rounds: int) ->
     return best
 
 
-def _released(search: Search, at: Point, amount: float) -> Plan:
+def released(search: Search, at: Point, amount: float) -> Plan:
     """The plan without the central items that do least for their price, up to `amount`."""
     space, cost = search.space, at.cost - amount
     portions = [(i, -math.ceil(amount / space.prices[i] / _PORTIONS)) for i in space.central]

@@ -10,6 +10,7 @@ from sparenet.studies.optimize.moves import (
     FEW_BASES,
     joint_moves,
     move_central,
+    released,
     settle,
     single_moves,
     trade,
@@ -60,6 +61,9 @@ def _stage(search: Search, last: Point, goal: Goal) -> Point:
     """The best plan for a larger budget, from that for the budget before."""
     space = search.space
     starts = dict.fromkeys([last.plan, _crewed(space, last.plan, goal.budget)])
+    if len(space.bases) <= FEW_BASES:
+        # What earlier stages could only spend on cheap items may now go towards a dear one.
+        starts[released(search, last, space.prices.max())] = None
     best = min((settle(search, plan, goal, _STAGE_START) for plan in starts), key=goal.rank)
     search.patience = _STAGE_WORK
     moves = single_moves(space, _STAGE_GRAIN * (goal.budget - last.cost))
