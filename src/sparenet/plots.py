@@ -43,9 +43,14 @@ def _axes(ax: "Axes | None", height: float = 3.6) -> "Axes":
     return ax
 
 
+def _ink(ax: "Axes") -> Any:
+    """A colour that shows in the user's style, light or dark."""
+    return ax.xaxis.label.get_color()
+
+
 def _finished(ax: "Axes", across: str, up: str, grid: Any = "y") -> "Figure":
     ax.set(xlabel=across, ylabel=up)
-    ax.grid(axis=grid, color="#e3e7eb")
+    ax.grid(axis=grid, color=_ink(ax), alpha=0.12)
     figure: Any = ax.figure
     return figure.figure  # type: ignore[no-any-return]
 
@@ -62,9 +67,8 @@ def availability(result: Result, ax: "Axes | None" = None) -> "Figure":
     names = sorted(values, key=values.__getitem__)
     ax = _axes(ax, 0.9 + (0.3 if len(names) < 15 else 0.17) * len(names))
     widths = result.half_widths and [result.half_widths.bases[n].availability or 0 for n in names]
-    ax.barh(
-        range(len(names)), [values[name] for name in names], xerr=widths, color=_BLUE, height=0.65
-    )
+    lengths = [values[name] for name in names]
+    ax.barh(range(len(names)), lengths, xerr=widths, color=_BLUE, ecolor=_ink(ax), height=0.65)
     ax.set_yticks(range(len(names)), map(_literal, names), fontsize=10 if len(names) < 15 else 8)
     ax.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6))
     if len(names) > 1 and result.availability is not None:

@@ -1,17 +1,28 @@
+import io
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
+import matplotlib as mpl
+import matplotlib.style
+import networkx as nx
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import sparenet as sn
-from sparenet.report import layout, scene
+from sparenet.report import layout, scene, site_scene
 from sparenet.report.figures import rendered
 from tests import random_networks
 from tests.analysis.test_topology import explicit_pair
+from tests.catalogues import catalogue
 from tests.fleets import EXAMPLES, base, depot, exchange, identical, pair
 
 HOSTILE = "<b>$\\x$ & \x1b"
+FERRIES = sn.load(EXAMPLES / "ferries.xlsx")
 NETWORKS = [
+    FERRIES,
+    catalogue(30, 9, shops=10),
     exchange(),
     explicit_pair(),
     identical(4),
@@ -29,7 +40,9 @@ def texts(figure):
 
 @pytest.mark.parametrize("network", NETWORKS)
 def test_no_card_covers_a_card_or_an_arrow(network):
-    placed = layout.arrange(scene.compose(network, 5))
+    placed = layout.arrange(
+        (site_scene if site_scene.has_parts(network) else scene).compose(network, 5)
+    )
     boxes = [(x, y, placed.sizes[name] / 2) for name, (x, y) in placed.centres.items()]
     for (x1, y1, h1), (x2, y2, h2) in combinations(boxes, 2):
         assert x1 != x2 or abs(y1 - y2) > h1 + h2
@@ -42,7 +55,7 @@ def test_no_card_covers_a_card_or_an_arrow(network):
             )
 
 
-@pytest.mark.parametrize("network", NETWORKS[:6])
+@pytest.mark.parametrize("network", NETWORKS[:8])
 def test_every_text_fits_its_card(network):
     figure = sn.draw(network)
     rendered(figure, "png", dpi=figure.dpi)
@@ -60,6 +73,47 @@ def test_every_text_fits_its_card(network):
 def test_a_drawing_shows_echelons_probabilities_and_the_folded_rest():
     shown = texts(sn.draw(identical(50)))
     assert {"Bases", "Depot", "0.5", "depot.shop", "46 more bases", "230 machines"} <= set(shown)
+
+
+def test_many_parts_are_drawn_as_sites_and_shops():
+    shown = set(texts(sn.draw(catalogue(300, 9, shops=2))))
+    assert {"depot", "base3", "5 more bases", "100 machines", "shop1", "time 5"} <= shown
+    assert any(text.endswith("repairers, 150 parts") for text in shown)
+    assert not any("part0" in text for text in shown)
+
+
+def test_supply_runs_down_from_each_top_site_even_when_it_is_instant():
+    suppliers = {"a": "hub", "b": "hub", "c": "other", "hub": "top", "top": None, "other": None}
+    sites = [sn.Site(name, supplier=up, machines=int(name < "i")) for name, up in suppliers.items()]
+    drawn = site_scene.compose(sn.multi_echelon(sites, [sn.Part("p", mtbf=9, lead_time=1)]), 5)
+    title = {name: card.title for name, card in drawn.cards.items()}
+    supply = {title[a.target]: title[a.source] for a in drawn.arrows if not a.failed}
+    assert supply == {name: up for name, up in suppliers.items() if up}
+
+
+def test_numpy_integers_can_name_stations():
+    network = identical(8)
+    numbered = nx.relabel_nodes(network, dict(zip(network, np.arange(len(network)), strict=True)))
+    assert {"0", "4 more bases"} <= set(texts(sn.draw(numbered)))
+
+
+def test_labels_show_under_a_dark_style():
+    def brightness(figure):
+        return imread(io.BytesIO(rendered(figure, "png", dpi=40)))[:, :, :3].mean(axis=2)
+
+    with mpl.style.context("dark_background"):
+        plot, drawing = sn.plots.availability(sn.solve(pair(), "norton")), sn.draw(exchange())
+        labels = brightness(plot)[-8:]
+    assert labels.max() - labels.min() > 0.3
+    assert np.median(brightness(drawing)) > 0.9
+
+
+def test_threads_leave_the_settings_as_they_were():
+    before, result = mpl.rcParams["svg.fonttype"], sn.solve(pair(), "norton")
+    with ThreadPoolExecutor(4) as threads:
+        shown = list(threads.map(texts, [sn.plots.availability(result) for _ in range(8)]))
+    assert all("north" in names for names in shown)
+    assert mpl.rcParams["svg.fonttype"] == before
 
 
 def test_each_plot_draws_its_data_and_keeps_names_as_text():

@@ -149,7 +149,8 @@ def _paths(
         for end, beside in ((0, 1), (-1, -2)):
             (name, column), (other, other_column) = chain[end], chain[beside]
             side = 1 if other_column >= column else -1
-            height = heights[other] if other != name else float("-inf")
+            # Not `==`, by which a NumPy integer and a tuple would make an array.
+            height = float("-inf") if other in {name} else heights[other]
             sides.setdefault((name, side), []).append((round(height, 6), number, arrow, end))
     ports: dict[tuple[Arrow, int], Point] = {}
     for (name, side), users in sides.items():

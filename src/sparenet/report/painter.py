@@ -25,14 +25,6 @@ _COLOURS = {
     "load_dependent_server": "#7a4fa3",
     "folded": "#1f6fb2",
 }
-_NAMES = {
-    "cell": "production cell",
-    "multi_server": "shop",
-    "ample_server": "transport or delay",
-    "synchronization_queue": "stock point",
-    "typical_server": "typical server",
-    "load_dependent_server": "load-dependent server",
-}
 _MARGIN, _ROW = 0.25, 0.3
 
 
@@ -49,7 +41,7 @@ def paint(scene: Scene) -> NotebookFigure:
     top = min(ys) - _MARGIN - _ROW * bool(scene.echelons)
     floor = max(ys) + _MARGIN
 
-    figure = NotebookFigure()
+    figure = NotebookFigure(facecolor="white")
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
     _echelons(axes, scene, (left, right), (top, floor))
@@ -199,9 +191,10 @@ def _symbol(axes: Axes, kind: str, x: float, y: float, r: float) -> None:
 def _legend(axes: Axes, scene: Scene, left: float, right: float, y: float) -> float:
     """Returns the height of its last line."""
     used = {card.symbol for card in scene.cards.values()}
-    entries = [(kind, name) for kind, name in _NAMES.items() if kind in used]
+    entries = [(kind, name) for kind, name in scene.symbols.items() if kind in used]
     if any(arrow.failed for arrow in scene.arrows):
-        entries += [(_INK, "machines and requests"), (_FAILED, "exchanged items")]
+        plain = [(_INK, scene.routes[0])] * any(not arrow.failed for arrow in scene.arrows)
+        entries += [*plain, (_FAILED, scene.routes[1])]
     if scene.idle:
         entries.append(("", f"not drawn: {counted(scene.idle, 'idle station')}"))
     x = left

@@ -22,6 +22,14 @@ from sparenet.report.wording import counted
 
 MOST_CARDS = 150
 FOLDED = ("sparenet", "folded bases")
+_SYMBOLS = {
+    "cell": "production cell",
+    "multi_server": "shop",
+    "ample_server": "transport or delay",
+    "synchronization_queue": "stock point",
+    "typical_server": "typical server",
+    "load_dependent_server": "load-dependent server",
+}
 
 
 @attrs.frozen
@@ -48,6 +56,15 @@ class Scene:
     echelons: list[tuple[int, str]]
     """The first column of each echelon, and its title."""
     idle: int
+    symbols: Mapping[str, str] = _SYMBOLS
+    """What the legend calls each symbol."""
+    routes: tuple[str, str] = ("machines and requests", "exchanged items")
+    """What it calls the plain arrows, and the failed ones."""
+
+
+def check_size(cards: int) -> None:
+    if cards > MOST_CARDS:
+        raise NotApplicableError(f"a drawing holds up to {MOST_CARDS} stations; show fewer bases")
 
 
 def compose(network: Graph, most_bases: int) -> Scene:
@@ -55,8 +72,7 @@ def compose(network: Graph, most_bases: int) -> Scene:
     closed = list(checked.classes.values())
     hidden = closed[most_bases - 1 :] if len(closed) > most_bases else []
     flows = _reached(checked, closed[: len(closed) - len(hidden)])
-    if len({name for flow in flows for name in flow.routes}) > MOST_CARDS:
-        raise NotApplicableError(f"a drawing holds up to {MOST_CARDS} stations; show fewer bases")
+    check_size(len({name for flow in flows for name in flow.routes}))
     columns = _columns(checked, flows)
     cards = {name: _card(network, checked, name, column) for name, column in columns.items()}
     arrows = _arrows(flows)
