@@ -67,6 +67,16 @@ def test_a_folder_and_a_workbook_hold_the_fleet(typed, tables):
     )
 
 
+def test_names_are_matched_whatever_their_case(typed):
+    network = typed(LONG | {"stock": LONG["stock"].replace("seal,depot", "Seal,DEPOT")})
+    assert same_graph(network, FLEET)
+    assert "'DEPOT' as 'depot'" in notes(network)
+
+
+def test_a_site_whose_machines_were_forgotten_gets_a_note(typed):
+    assert "plays no part: 'south'" in notes(typed(LONG | {"sites": LONG["sites"] + "south,depot"}))
+
+
 def test_a_table_of_parts_alone_is_a_fleet_at_one_site(typed):
     network = typed(LONE, machines=200)
     parts = [

@@ -207,6 +207,11 @@ def test_all_the_problems_of_a_file_come_at_once(typed):
         assert part in str(caught.value)
 
 
+def test_a_stray_byte_does_not_garble_the_other_names(typed):
+    network = typed(PLAIN.replace("mine", "Nîmes").encode() + b"Z\xfcrich,1,0,9,,")
+    assert {"Nîmes.cell", "Zürich.cell"} <= set(network)
+
+
 def test_rounding_noise_is_no_probability(typed):
     text = "name,machines,mtbf,repair_time,local_repair_probability\ndepot,,,1,\na,1,9,,-3e-17"
     assert sites_of(typed(text)).bases[0].local_repair_probability == 0

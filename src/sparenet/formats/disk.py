@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import warnings
@@ -72,12 +73,27 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeError:
         if chosen is not None:
             raise ModelError(f"it is not {chosen} text; save it as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")
-        warn(
-            "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give its "
-            "encoding (--encoding cp1250, for instance)."
-        )
+        text = _guessed(data)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _guessed(data: bytes) -> str:
+    """Text that is not UTF-8: a few stray bytes in it, or else a legacy code page."""
+    text = data.decode("utf-8", errors="replace")
+    strays = text.count("\N{REPLACEMENT CHARACTER}")
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * strays:
+        warn("Some bytes of the file are not UTF-8, so those were read as Windows-1252.")
+        kept = data.decode("utf-8", errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda bad: _legacy(bytes([ord(bad[0]) % 256])), kept)
+    warn(
+        "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give its "
+        "encoding (--encoding cp1250, for instance)."
+    )
+    return _legacy(data)
+
+
+def _legacy(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
 
 
 def check_writable(path: PathLike) -> None:

@@ -39,7 +39,7 @@ _SINGULAR = {"bases": "base", "sites": "site", "parts": "part", "shops": "shop",
 def from_document(document: object, reading: Reading) -> Network:
     top = checks.table(document, "the file")
     version = top.get("format", FORMAT)
-    if isinstance(version, bool) or version != FORMAT:
+    if checks.number(version, "format") != FORMAT:
         raise ModelError(
             f"format is {checks.show(version)}, and this sparenet reads format {FORMAT}; "
             "correct it, or upgrade sparenet"

@@ -19,7 +19,7 @@ from sparenet.model.units import Unit
 
 SKIP = "skip"
 TEXT_FIELDS = ("name", "part", "site", "supplier", "parent")
-BLANKS = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "none", "null", "nan", "\\n"}
+BLANKS = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "none", "null"}
 REMARK = re.compile(r"(remark|note|comment|description)s?\d*")
 _SPREAD = re.compile(r"\b(variance|var|std|stdev|stddev|standard deviation|vmr|vtmr)\b")
 _NOT_OF_DEMAND = re.compile("time|lead|repair|price|cost|mtbf")

@@ -1,5 +1,6 @@
 """A fleet of many parts, from the records of its tables or of a TOML or JSON file."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -21,6 +22,15 @@ LONE_SITE = "fleet"
 Records = Mapping[str, Sequence[Record]]
 
 _REQUIRED = {"sites": ("name",), "parts": ("name",), "shops": ("site",), "stock": ("part", "site")}
+_REFERENCES = (
+    ("sites", "supplier", "sites"),
+    ("parts", "parent", "parts"),
+    ("parts", "shop", "shops"),
+    ("shops", "site", "sites"),
+    ("stock", "part", "parts"),
+    ("stock", "site", "sites"),
+    ("stock", "shop", "shops"),
+)
 
 
 def lone_site(reading: Reading) -> Record:
@@ -51,7 +61,7 @@ def read_tables(sheets: Mapping[str, Sheet], reading: Reading) -> tuple[Records,
         reading.stop_if_wrong()  # Without its names, all that refers to a table would be faulted.
     records = {title: tables[title].records if title in tables else [] for title in TABLES}
     records |= {"sites": sites, "stock": _stock(tables, names, reading)}
-    _drop_blank_references(records)
+    _match_references(records)
     if "shops" not in tables and "sites" not in tables:
         _drop_shops(records["parts"])
     remarks = {
@@ -90,22 +100,32 @@ def _stock(tables: Mapping[str, Table], sites: Sequence[str], reading: Reading) 
     return rows
 
 
-def _drop_blank_references(records: Records) -> None:
-    """A dash or `n/a` stands for no name, unless something is really called `NA`."""
+def _match_references(records: Records) -> None:
+    """As in a spreadsheet's lookups, case does not matter. A dash or `n/a` stands for no name."""
     for record in records["shops"]:
         if record.values.get("name", "").casefold() in BLANKS - {"na"}:
             del record.values["name"]
-    for title, field, target in (
-        ("sites", "supplier", "sites"),
-        ("parts", "parent", "parts"),
-        ("parts", "shop", "shops"),
-        ("stock", "shop", "shops"),
-    ):
-        names = {record.values.get("name") for record in records[target]}
-        for record in records[title]:
-            name = record.values.get(field)
-            if name is not None and name not in names and name.casefold() in BLANKS:
-                del record.values[field]
+    matched = {}
+    for title, field, target in _REFERENCES:
+        names = {record.values["name"] for record in records[target] if "name" in record.values}
+        alike: dict[str, list[str]] = {}
+        for name in names:
+            alike.setdefault(_folded(name), []).append(name)
+        for values in (record.values for record in records[title]):
+            name = values.get(field)
+            if name is None or name in names:
+                continue
+            if len(found := alike.get(_folded(name), [])) == 1:
+                values[field] = matched[name] = found[0]
+            elif name.casefold() in BLANKS:
+                del values[field]
+    if matched:
+        pairs = [f"{checks.show(typed)} as {checks.show(name)}" for typed, name in matched.items()]
+        warn(f"Names that differ only in case or spacing were matched: {checks.some(pairs)}.")
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _drop_shops(parts: Sequence[Record]) -> None:
@@ -128,6 +148,8 @@ def catalogue_in(records: Records, reading: Reading) -> tuple[Catalogue, dict[in
                 tables[title].append(row)
                 origins[id(row)] = record
     for title in ("sites", "parts"):
+        if len(tables[title]) < len(records[title]):
+            reading.stop_if_wrong()  # All that refers to a row without a name would be faulted.
         if not tables[title]:
             reading.stop_if_wrong()
             raise ModelError(f"there are no {title}; add them")

@@ -61,7 +61,8 @@ class Reading:
         """Note a problem. Of many of one `kind`, the first few stand for the rest."""
         self._alike[kind] += 1
         if kind is None or self._alike[kind] <= _ALIKE_SHOWN:
-            self._problems.append((kind, f"{place}: {message}" if place else str(message)))
+            said = not place or str(message).startswith(f"{place}: ")
+            self._problems.append((kind, str(message) if said else f"{place}: {message}"))
 
     @contextmanager
     def noting_problem(self) -> Iterator[None]:

@@ -142,7 +142,7 @@ class _Reader:
                 continue
             if name == header[key] and (_prose(cells) or self._is_header(cells, header)):
                 continue
-            if isinstance(cells[0], str) and cells[0][0] == "#" and _prose(cells):
+            if isinstance(cells[0], str) and cells[0].startswith(("#", "```")) and _prose(cells):
                 continue
             subtotal = isinstance(name, str) and name.casefold().startswith(
                 ("subtotal", "sub-total")

@@ -186,7 +186,7 @@ def resembled(header: str, table: str) -> str | None:
         difflib.get_close_matches(whole, vocabulary, 1, 0.85),
         sorted((run for run in runs if run in figures and len(run) > 2), key=len, reverse=True),
         difflib.get_close_matches(whole, own, 1, 0.75),
-        [key for key in own if key in whole[: len(whole) * (len(key) > 5)]],
+        [key for key in own if len(key) > 5 and key in whole],
         [key for key in own if len(whole) > 4 and key.startswith(whole)],
         [key for run in runs for key in difflib.get_close_matches(run, own, 1, 0.85)],
     )

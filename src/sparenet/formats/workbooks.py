@@ -45,8 +45,9 @@ def best_split(sheets: Sequence[Sheet], reading: Reading) -> Sheet:
 
 def _upright(sheet: Sheet, reading: Reading) -> Sheet:
     """The sheet, turned if its fields run down the side."""
-    side = attrs.evolve(sheet, head=Grid(sheet.head.turned().rows[:3]))
-    if _score(sheet, reading) > 2 or _score(side, reading) <= max(_score(sheet, reading), 2):
+    margin = Grid([(number, cells[:3]) for number, cells in sheet.head.rows])
+    side = attrs.evolve(sheet, head=margin.turned())
+    if _score(sheet, reading) > 2 or _score(side, reading) <= 2:
         return sheet
     return attrs.evolve(side, whole=functools.partial(_turned, sheet))
 

@@ -12,6 +12,10 @@ from sparenet.model.parts import Part, Shop, place_of
 
 def doubts(figures: Figures) -> Iterator[str]:
     yield from _idle_figures(figures)
+    sites = [place.site for place in figures.places.values()]
+    suppliers = {site.supplier for site in sites}
+    if idle := [checks.show(s.name) for s in sites if not (s.machines or s.name in suppliers)]:
+        yield f"A site that has no machines and supplies none plays no part: {checks.some(idle)}."
     shops = [shop for place in figures.places.values() for shop in place.shops.values()]
     if unsaid := [place_of(shop) for shop in shops if shop.repairers is None]:
         yield f"No repairers are given for the {checks.some(unsaid)}, {NO_QUEUE}"
