@@ -1,22 +1,13 @@
 """METRIC and VARI-METRIC, which take repair capacity to be unlimited."""
 
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from sparenet import Can, Result, Solver, Verdict
-from sparenet.analysis import Array, BaseTopology, Graph, loads, mean
-from sparenet_metric.pipelines import (
-    Demand,
-    Pipeline,
-    measures,
-    negative_binomial,
-    poisson,
-    steady_demand,
-)
+from sparenet import Result, Solver, Verdict
+from sparenet.analysis import Graph, Structure, loads, structure
+from sparenet.pipelines import PipelineMethod
 
 STEADY = (
     "Assumes an infinite source: failures are Poisson at machines times failure rate, even while "
@@ -27,36 +18,22 @@ STEADY = (
 class _AmpleRepair(Solver):
     automatic = False
     pipelines: ClassVar[str]
-
-    @abstractmethod
-    def _excess(self, backlog: Array, share: float) -> float:
-        """By how much the variance of a base's pipeline exceeds its mean."""
+    _method: ClassVar[PipelineMethod]
 
     def assess(self, network: Graph) -> Verdict:
-        return Can("approximate", 3e-4 + 1e-4 * len(steady_demand(network).failures))
+        return self._method.assess(network)
 
     def solve(self, network: Graph) -> Result:
-        demand = steady_demand(network)
-
-        def pipeline(base: BaseTopology, backlog: Array, share: float) -> Pipeline:
-            own = sum(demand.at_base[base.name].values())
-            average = own + share * mean(backlog)
-            chances = negative_binomial(average, self._excess(backlog, share), base.spares)
-            return Pipeline(average, chances, poisson(own, base.spares))
-
-        bases, stations = measures(demand, poisson(sum(demand.at_depot.values())), pipeline)
         notes = [
             STEADY,
             f"Assumes unlimited repair capacity, and {self.pipelines}.",
-            *_overloads(demand),
+            *_overloads(structure(network)),
         ]
-        return Result(
-            solver=self.name, accuracy="approximate", bases=bases, stations=stations, notes=notes
-        )
+        return attrs.evolve(self._method.solve(network, self.name), notes=notes)
 
 
-def _overloads(demand: Demand) -> Iterator[str]:
-    name, load = max(loads(demand.structure).items(), key=lambda entry: entry[1], default=(None, 0))
+def _overloads(checked: Structure) -> Iterator[str]:
+    name, load = max(loads(checked).items(), key=lambda entry: entry[1], default=(None, 0))
     if load > 0.5:
         yield f"In truth {name!r} has a load of {load:.2f}, so items will queue there."
 
@@ -67,9 +44,7 @@ class Metric(_AmpleRepair):
 
     name = "metric"
     pipelines = "a Poisson number of items on their way to each base"
-
-    def _excess(self, backlog: Array, share: float) -> float:
-        return 0.0
+    _method = PipelineMethod("mean")
 
 
 @attrs.frozen
@@ -78,9 +53,4 @@ class VariMetric(_AmpleRepair):
 
     name = "vari-metric"
     pipelines = "a negative binomial number of items on their way to each base"
-
-    def _excess(self, backlog: Array, share: float) -> float:
-        # A base's part of the backlog is binomial, given the whole.
-        average = mean(backlog)
-        variance = float(backlog @ (np.arange(len(backlog)) - average) ** 2)
-        return share**2 * (variance - average)
+    _method = PipelineMethod("two moments")

@@ -20,7 +20,7 @@ from sparenet.analysis import (
 )
 from sparenet.productform import Queue, product_form
 from sparenet_metric.ample import STEADY
-from sparenet_metric.pipelines import MOST_TERMS, Demand, Pipeline, measures, steady_demand
+from sparenet_metric.steady import MOST_TERMS, Demand, Pipeline, measures, steady_demand
 
 _HIGHEST_LOAD = 0.9999  # Beyond this the queues are too long to list.
 

@@ -3,7 +3,9 @@ import pytest
 from scipy.stats import nbinom, poisson
 
 import sparenet as sn
+from sparenet.testing import check_result
 from tests.fleets import base, depot, overhaul, pair
+from tests.parts_fleets import rossetti
 
 MODELS = ["metric", "vari-metric", "open-capacitated"]
 N = np.arange(200)
@@ -69,3 +71,24 @@ def test_open_capacitated_declines_a_full_load():
 def test_they_state_their_assumptions_and_are_never_chosen(solver):
     assert "infinite source" in sn.solve(pair(), solver).notes[0]
     assert not sn.solvers()[solver].automatic
+
+
+@pytest.mark.parametrize(("solver", "published"), [("metric", 1.6218), ("vari-metric", 1.9259)])
+def test_rossettis_transformers_have_their_published_backorders(solver, published):
+    result = sn.solve(rossetti(regulator=False, depot=16, each=4), solver)
+    assert sum(b.backorders for b in result.bases.values()) == pytest.approx(published, abs=5e-5)
+
+
+def test_metric_adds_a_sub_parts_backorders_to_its_parents_pipeline():
+    parts = [
+        sn.Part("pump", failure_rate=0.1, repair_time=3),
+        sn.Part("seal", parent="pump", failure_share=0.5, lead_time=8),
+        sn.Part("fan", failure_rate=0.02, lead_time=5),
+    ]
+    stock = [sn.Stock("pump", "port", spares=4), sn.Stock("seal", "port", spares=3)]
+    network = sn.multi_echelon([sn.Site("port", machines=10)], parts, (), stock)
+    result = sn.solve(network, "metric")
+    seals = poisson.pmf(N, 0.5 * 8) @ np.maximum(N - 3, 0)
+    assert result.availability == pytest.approx(poisson.cdf(4, 3 + seals) * poisson.pmf(0, 1))
+    assert result.stations["port.seal"].mean_number == pytest.approx(seals)
+    check_result(network, result)

@@ -1,6 +1,5 @@
-"""What the infinite-source models share: steady demand, and the items that it keeps away."""
+"""A two-echelon fleet under steady demand, and the items that it keeps away."""
 
-import math
 from collections.abc import Callable, Mapping
 
 import attrs
@@ -21,7 +20,6 @@ from sparenet.analysis import (
     RateServer,
     Structure,
     bypass,
-    log_factorials,
     mean,
     structure,
     work_per_failure,
@@ -66,24 +64,6 @@ def steady_demand(network: Graph) -> Demand:
     if sum(at_depot.values()) > MOST_TERMS / 2:
         raise NotApplicableError(f"the depot would hold over {MOST_TERMS // 2:,} items")
     return Demand(checked, found, failures, at_base, at_depot)
-
-
-def poisson(average: float, most: int | None = None) -> Array:
-    """The probabilities up to `most`, or as far as they matter."""
-    if not average:
-        return np.ones(1)
-    last = int(average + 12 * math.sqrt(average) + 40) if most is None else most
-    return np.exp(np.arange(last + 1) * math.log(average) - average - log_factorials(last))
-
-
-def negative_binomial(average: float, excess: float, most: int) -> Array:
-    """The probabilities up to `most`, for a variance of `average + excess`."""
-    if excess <= 1e-12 * average:
-        return poisson(average, most)
-    odds, n = excess / average, np.arange(most)
-    steps = np.log((average + n * odds) / ((1 + odds) * (n + 1)))
-    logs: Array = np.concatenate([[0.0], np.cumsum(steps)]) - average * math.log1p(odds) / odds
-    return np.exp(logs)
 
 
 @attrs.frozen(eq=False)

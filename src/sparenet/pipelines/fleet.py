@@ -1,0 +1,241 @@
+"""The whole method for one fleet: steps 1 and 2, averaged over the shops' times."""
+
+from functools import cached_property
+from itertools import product
+
+import attrs
+import numpy as np
+
+from sparenet.analysis.passages import Ints
+from sparenet.analysis.supply import Supply
+from sparenet.numerics.counts import Array
+from sparenet.pipelines.sampling import Sample, draw
+from sparenet.pipelines.settling import Bench, Settled
+from sparenet.pipelines.shops import Demands, Laws, laws
+from sparenet.pipelines.stock_points import WHOLE, Flows, Setting
+from sparenet.pipelines.sweeps import Sweep, Table
+
+# Without queues the answer may be exact. With them, the method errs by more than these do.
+_TIGHT, _LOOSE = 1e-11, 1e-4
+_FINE_TAIL, _COARSE_TAIL = 1e-17, 1e-9
+_NEVER_WAITS = 1e-7
+_MOST_ROUNDS = 8
+_CENTRED = 0.5  # Standard deviations between a shop's mean time and the one it was held at.
+# Fleets solved in full to correct the sum over shops, and the steps that they may take in all.
+_FEWEST_CHECKS, _MOST_CHECKS, _CHECKING_STEPS = 16, 192, 400_000
+_BURSTS = 2.0  # Fitted to simulations.
+# The shares of a shop's times that one scenario stands for, by how many shops a part passes.
+_STRATA = ((0.3, 0.3, 0.22, 0.12, 0.048, 0.012), (0.45, 0.35, 0.16, 0.04), (0.55, 0.35, 0.1))
+
+
+@attrs.frozen(eq=False)
+class Scenario:
+    """A fleet without queues that stands for a share of the time."""
+
+    weight: float
+    setting: Setting
+    settled: Settled
+    times: Array
+    """Of the shops that queue."""
+
+
+@attrs.frozen(eq=False)
+class Queues:
+    """The `shops` that queue, held at `times` in the fleet `centre`, and all that follows."""
+
+    laws: Laws
+    shops: Ints
+    times: Array
+    centre: Settled
+    tables: list[Table]
+    sample: Sample
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    stock: Ints
+    availability: Array
+    running: Array
+    standing: Array
+    unqueued: Scenario
+    """The same fleet with unlimited repair."""
+    queues: Queues | None = None
+
+
+class Fleet:
+    """A tree of stock points, to be solved for any stock and staff.
+
+    Any `fit` but `WHOLE` gives an infinite-source model, with unlimited repair and steady demand.
+    """
+
+    def __init__(self, supply: Supply, fit: int = WHOLE) -> None:
+        self.supply, self.fit, self.bench = supply, fit, Bench(supply.tree)
+        self.machines = supply.tree.machines
+
+    @cached_property
+    def demands(self) -> Demands:
+        return Demands(self.supply)
+
+    def steady_flows(self) -> Flows:
+        """Those of unlimited repair while all machines run."""
+        return self.bench.flows_at(self._unlimited(self.supply.stock), self.machines * 1.0)
+
+    def _unlimited(self, stock: Ints) -> Setting:
+        shops = len(self.supply.servers)
+        return Setting(stock, np.zeros(shops), np.ones(shops), self.fit, _FINE_TAIL)
+
+    def can_queue(self, stock: Ints, servers: Array) -> Ints:
+        """The shops that have fewer repairers than items could be there."""
+        if self.fit != WHOLE or not len(servers):
+            return np.zeros(0, dtype=np.int64)
+        return np.flatnonzero(servers < self.demands.most_items(stock))
+
+    def solve(self, stock: Ints, servers: Array) -> Solution:
+        shops, start = self.can_queue(stock, servers), self.bench.start()
+        setting = self._unlimited(stock)
+        free = start
+        if self.fit == WHOLE:
+            # No more items can be away than there are, and a start far above that would be slow.
+            away = self.bench.flows_at(setting, start.running).away.sum()
+            free = start.with_odds(
+                np.array(max(away / 4 / (self.machines.sum() + stock.sum() + 100) - 1, 0))
+            )
+        if len(shops):
+            free = self.bench.settle(setting._replace(tail=_COARSE_TAIL), free, _LOOSE)
+            law = laws(self.demands, servers, self.supply.shared_equally, free.running)
+            shops = shops[law.waiting[shops] > _NEVER_WAITS]
+        if not len(shops):
+            free = self.bench.settle(setting, free, _TIGHT if self.fit == WHOLE else np.inf)
+            alone = Scenario(1.0, setting, free if self.fit == WHOLE else start, np.zeros(0))
+            return Solution(
+                stock, np.exp(free.log_availability), free.running, free.standing, alone
+            )
+        queues = self._queues(stock, law, shops, free)
+        availability, standing = self._checked(stock, queues)
+        unqueued = Scenario(1.0, setting, free, np.zeros(0))
+        return Solution(stock, availability, self.machines - standing, standing, unqueued, queues)
+
+    def _setting(self, stock: Ints, law: Laws, shops: Ints, times: Array) -> Setting:
+        every = law.mean.copy()
+        every[shops] = times
+        return Setting(stock, *law.visit(every), WHOLE, _COARSE_TAIL)
+
+    def _queues(self, stock: Ints, law: Laws, shops: Ints, centre: Settled) -> Queues:
+        """Sweep each shop, draw their times, and go again if those lie far from the centre."""
+        # The busiest first: it gets the queue, and the order does not hang on names.
+        shops = shops[np.argsort(-law.load[shops], kind="stable")]
+        slack = np.maximum(1 - law.load, self.demands.most_items(stock) ** -0.5)
+        times = (law.mean + law.waiting / (law.rate * slack))[shops]
+        for _ in range(_MOST_ROUNDS):
+            times = np.maximum(times, law.least[shops])
+            centre = self.bench.settle(self._setting(stock, law, shops, times), centre, _LOOSE / 10)
+            bursts = self._bursts(law, shops, times, centre)
+            tables = [
+                self._sweep(stock, law, shops, times, centre, i).table(bursts[shop])
+                for i, shop in enumerate(shops.tolist())
+            ]
+            queues = Queues(
+                law, shops, times, centre, tables, draw(tables, law.rate[shops], centre)
+            )
+            drawn = queues.sample.times
+            if np.all(np.abs(drawn.mean(0) - times) <= _CENTRED * drawn.std(0) + 1e-3 * times):
+                break
+            times, running = drawn.mean(axis=0), queues.sample.running.mean(axis=0)
+            law = laws(self.demands, law.servers, self.supply.shared_equally, running)
+        return queues
+
+    def _sweep(
+        self, stock: Ints, law: Laws, shops: Ints, times: Array, centre: Settled, i: int
+    ) -> Sweep:
+        shop = int(shops[i])
+        bases, work = self.demands.served(shop)
+
+        def solve(time: float, start: Settled) -> Settled:
+            moved = np.where(shops == shop, time, times)
+            return self.bench.settle(self._setting(stock, law, shops, moved), start, _LOOSE, bases)
+
+        sweep = Sweep(solve, law, shop, bases, work / law.servers[shop], centre)
+        sweep.explore(float(times[i]))
+        return sweep
+
+    def _bursts(self, law: Laws, shops: Ints, times: Array, centre: Settled) -> Array:
+        """What stoppages add to the scv of each shop's arrivals.
+
+        A machine that stands for one part sends no others, so those come in bursts. A product form
+        allows for that where there is one part or no stock, and it fades as bases grow.
+        """
+        supply, demands, running = self.supply, self.demands, centre.running
+        every = law.mean.copy()
+        every[shops] = times
+        away = running * (demands.delay + demands.visits.T @ every)
+        covered = 1 - centre.standing / np.maximum(away, centre.standing + 1e-300)
+        rates, owners = supply.tree.root_rate, supply.root_base
+        alike = np.bincount(owners, rates * centre.blame[:, 0]) / np.bincount(owners, rates)
+        swing = np.minimum(centre.standing / (self.machines * running), 1.0)
+        squares = demands.work.power(2) @ (running**2 * swing * covered * np.maximum(1 - alike, 0))
+        return np.asarray(_BURSTS * squares / (demands.work @ running) ** 2)
+
+    def _checked(self, stock: Ints, queues: Queues) -> tuple[Array, Array]:
+        """Availabilities and standing machines, corrected where a part passes several shops.
+
+        Then the shops' effects do not just add up, so some draws are solved in full.
+        """
+        sample = queues.sample
+        guesses = np.array([sample.availability, self.machines - sample.running])
+        means = guesses.mean(axis=1)
+        if self.demands.reach[:, queues.shops].sum(axis=1).max() < 2:
+            return means[0], means[1]
+        count = _CHECKING_STEPS // len(self.supply.tree.step_node)
+        count = min(max(count, _FEWEST_CHECKS), _MOST_CHECKS)
+        order = np.argsort(sample.running.sum(axis=1), kind="stable")
+        chosen = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+        found = np.zeros_like(means)
+        for i in chosen.tolist():
+            setting = self._setting(stock, queues.laws, queues.shops, sample.times[i])
+            start = attrs.evolve(queues.centre, running=sample.running[i])
+            settled = self.bench.settle(setting, start, _LOOSE)
+            found += [np.exp(settled.log_availability) / count, settled.standing / count]
+        whole = np.array([np.ones(len(self.machines)), self.machines])
+        shares = _scaled_odds(means / whole, guesses[:, chosen].mean(axis=1) / whole, found / whole)
+        return shares[0], shares[1] * self.machines
+
+    def scenarios(self, solution: Solution) -> list[Scenario]:
+        """A few fleets without queues, in which each part meets the times of the shops it passes.
+
+        Shops that no part passes in a row move together, and share out their effect on the bases.
+        """
+        queues = solution.queues
+        if queues is None:
+            return [solution.unqueued]
+        groups = self._groups(queues.shops)
+        strata = _STRATA[groups.max()]
+        levels = queues.sample.levels(np.array(strata), queues.laws.least[queues.shops])
+        members = np.zeros((groups.max() + 1, len(self.machines)))
+        for group, table in zip(groups, queues.tables, strict=True):
+            members[group, table.bases] += 1
+        usual, found = self.machines / solution.running - 1, []
+        for indices in product(range(len(strata)), repeat=len(members)):
+            times, odds = levels[np.array(indices)[groups], np.arange(len(groups))], usual.copy()
+            for group, table, time in zip(groups, queues.tables, times, strict=True):
+                odds[table.bases] += table.at(time)[0] / members[group, table.bases]
+            setting = self._setting(solution.stock, queues.laws, queues.shops, times)
+            settled = queues.centre.with_odds(np.maximum(odds, 0.0))
+            weight = float(np.prod([strata[i] for i in indices]))
+            found.append(Scenario(weight, setting, settled, times))
+        return found
+
+    def _groups(self, shops: Ints) -> Ints:
+        """A group for each shop, other than those of the shops that share a part with it."""
+        reach = self.demands.reach[:, shops]
+        meets, groups = (reach.T @ reach).tocsr(), np.full(len(shops), -1)
+        for i in np.argsort(-np.diff(meets.indptr), kind="stable").tolist():
+            taken = groups[meets.indices[meets.indptr[i] : meets.indptr[i + 1]]]
+            groups[i] = np.bincount(taken + 1, minlength=len(_STRATA) + 1)[1:].argmin()
+        return groups
+
+
+def _scaled_odds(shares: Array, before: Array, after: Array) -> Array:
+    """The shares, with their odds changed by the factor that takes `before` to `after`."""
+    shares, before, after = (np.clip(part, 1e-15, 1 - 1e-15) for part in (shares, before, after))
+    odds = shares / (1 - shares) * after / (1 - after) * (1 - before) / before
+    return np.asarray(odds / (1 + odds))
