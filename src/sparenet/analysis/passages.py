@@ -61,7 +61,7 @@ def passages(checked: Structure) -> Passages:
         """The sum of `first` and all that follows from it, and what is still on its way."""
         total, shares = first.copy(), chance * through
         for _ in range(_MOVES):
-            first = np.bincount(ends[1], first[ends[0]] * shares, len(total))
+            first = np.bincount(ends[1], first[ends[0]] * shares, len(total)).astype(float)
             if not first.any():
                 break
             total += first
@@ -74,7 +74,7 @@ def passages(checked: Structure) -> Passages:
         visits[firsts[i] : firsts[i] + len(ratios)] = ratios
     free = (time == 0) & (sends < 0) & ~origin
     arrives, _ = spread(start, (free | origin)[source] * (1.0 - home), (source, target))
-    last = np.bincount(source, chance * home, len(flow))
+    last = np.bincount(source, chance * home, len(flow)).astype(float)
     returns, _ = spread(last, free[target] * 1.0, (target, source))
     columns = (flow, station, visits, time, shape, sends, arrives * returns * (sends >= 0))
     reworks = np.bincount(flow, under_way, len(flows)) > 0

@@ -204,7 +204,7 @@ def _roots(
 
 
 def _steps(edge_start: Ints, edge_node: Ints, plain: Sequence[bool] | Ints) -> tuple[Ints, Ints]:
-    """The nodes that each root depends on. A `plain` root gives way to a node that it alone asks."""
+    """The nodes that each root depends on. A `plain` root gives way to a node of its own."""
     starts, targets = edge_start.tolist(), edge_node.tolist()
     askers = np.bincount(edge_node, minlength=len(starts)).tolist()
     above: list[Sequence[int]] = [()] * (len(starts) - 1)

@@ -78,7 +78,7 @@ class Fleet:
 
     def steady_flows(self) -> Flows:
         """Those of unlimited repair while all machines run."""
-        return self.bench.flows_at(self._unlimited(self.supply.stock), self.machines * 1.0)
+        return self.bench.flows_at(self._unlimited(self.supply.stock), self.machines.astype(float))
 
     def _unlimited(self, stock: Ints) -> Setting:
         shops = len(self.supply.servers)

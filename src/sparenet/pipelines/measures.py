@@ -25,7 +25,7 @@ _TINY = 1e-100  # Keeps every place that could hold an item open to the scaling.
 
 @attrs.frozen(eq=False)
 class Estimates:
-    """Means over the scenarios: by node, but for the bases' `fill_rate` and the roots' `standing`."""
+    """Means over the scenarios. `standing` is by root, `fill_rate` by base, the rest by node."""
 
     backorders: Array
     shelf: Array
@@ -91,7 +91,7 @@ class _Books:
         # Elsewhere the backorders are just the items that are away.
         self.loose = (self.stock > 0) | (self._by_node(self.waits) > 0)
         for _ in range(self.depth.max()):
-            self.loose |= self._by_asker(self.loose[self.asked] * 1.0) > 0
+            self.loose |= self._by_asker(self.loose[self.asked].astype(float)) > 0
 
     def _by_asker(self, values: Array) -> Array:
         return np.bincount(self.asker, values, len(self.stock)).astype(float)
@@ -130,7 +130,7 @@ class _Books:
 
     def ledger(self, found: Estimates) -> Ledger:
         running, standing = self.solution.running, self.solution.standing
-        tight, machines = self._by_base(self.loose * 1.0) == 0, self.tree.machines
+        tight, machines = self._by_base(self.loose.astype(float)) == 0, self.tree.machines
         for _ in range(200):
             flows, shares, away = self._floors(running)
             floor = np.maximum(away - self.stock, 0.0)

@@ -41,7 +41,7 @@ class PipelineMethod:
     )
 
     def assess(self, network: Graph) -> Can:
-        """The verdict. Raises `NotApplicableError`, with the reason, for another kind of network."""
+        """The verdict. Raises `NotApplicableError`, with the reason, for any other network."""
         checked = structure(network)
         require_tree(checked)
         if self.fit == "whole":

@@ -147,7 +147,8 @@ class Bench:
     def start(self) -> Settled:
         """All machines running, and no root to blame."""
         machines, blame = self.tree.machines, np.zeros_like(self._state.roots)
-        return Settled(machines, machines * 1.0, machines * 0.0, machines * 0.0, blame)
+        nothing = np.zeros(len(machines))
+        return Settled(machines, machines.astype(float), nothing, nothing, blame)
 
     def settle(
         self, setting: Setting, start: Settled, tolerance: float, bases: Ints | None = None

@@ -38,7 +38,7 @@ class Demands:
         while step.nnz:
             step = step @ asks
             flows = flows + step
-        self.delay: Array = flows @ tree.loop_delay
+        self.delay = np.asarray(flows @ tree.loop_delay)
         """The items that it has where nothing queues."""
 
         def per_use(values: Array) -> csr_array:
@@ -69,7 +69,7 @@ class Demands:
 
     def most_items(self, stock: Ints) -> Array:
         """At least as many items as can ever be at each shop."""
-        spares = np.minimum(self.reach.T @ (self._steps @ stock), stock.sum())
+        spares = np.minimum(np.asarray(self.reach.T @ (self._steps @ stock)), stock.sum())
         return np.asarray(self._served @ self._machines + spares)
 
 

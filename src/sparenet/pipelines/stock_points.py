@@ -64,7 +64,7 @@ class Scratch(NamedTuple):
 
 def empty_flows(tree: Tree) -> Flows:
     loops, nodes, edges = len(tree.loop_node), len(tree.edge_start) - 1, len(tree.edge_node)
-    return Flows(*map(np.zeros, (loops, loops, nodes, nodes, nodes, edges)), np.ones(edges))
+    return Flows._make([*map(np.zeros, (loops, loops, nodes, nodes, nodes, edges)), np.ones(edges)])
 
 
 def empty_scratch(tree: Tree, room: int) -> Scratch:
@@ -129,7 +129,7 @@ def _pull(flows: Flows, loop: int, node: int, stock: int) -> float:
     own, busy = flows.loop_time[loop] * flows.rate[node] / away, away / (away + stock)
     race = 1 / (away + stock)
     weight = (1 + race) ** 2 / race / (1 + stock + _DILUTION * away * busy)
-    return min(weight, 1 + race) * own / (own + race)
+    return float(min(weight, 1 + race) * own / (own + race))
 
 
 @compiled_in_place
@@ -152,7 +152,7 @@ def trace(tree: Tree, flows: Flows, root: int, own: Array) -> float:
 
 @compiled_in_place
 def share_of(tree: Tree, flows: Flows, own: Array, node: int, edge: int, more: float) -> float:
-    """The chance that a backorder at the edge's end is this node's, with `more` machines running."""
+    """The node's share of the backorders at the edge's end, with `more` machines running."""
     above, skew = tree.edge_node[edge], flows.skew[edge]
     usual = flows.asked[edge] / flows.rate[above]
     share = flows.asked[edge] * (1 + more * own[node] / flows.rate[node])
@@ -217,7 +217,7 @@ def keep_backorders(scratch: Scratch, node: int, at: int, low: int, size: int, s
     scratch.low[node], scratch.size[node] = beyond(scratch.room, at, low, size, stock)
     free = at + scratch.size[node]
     scratch.mean[node], scratch.variance[node] = moments(scratch.room[at:free], scratch.low[node])
-    return free
+    return int(free)
 
 
 # Floats reach down to e^-708, and a tilt uses up to this much of that range.

@@ -70,7 +70,7 @@ def tilt(window: Array, ratio: float) -> None:
 
 @compiled_in_place
 def trimmed(room: Array, at: int, size: int, to: int, floor: float, tail: float) -> tuple[int, int]:
-    """Move a window down to `to`, without its negligible ends. Returns the rise of low, and size."""
+    """Move a window down to `to`, without its negligible ends. Returns low's rise, and size."""
     window, peak = room[at : at + size], 0.0
     for i in range(size):
         peak = max(peak, window[i])
