@@ -110,10 +110,11 @@ def test_units_are_known_or_not_guessed(text, unit):
         .replace("repair_time", "Repair days"),
         "Location;Fleet size;On hand;mtbf;usage;Mechanics;Turnaround\n"
         "HQ;0;0;;;50;90\nmine;10;2;350;12 h/day;;",
+        PLAIN.replace("repair_time", "repairTimeDays"),
         PLAIN.replace("mine", "Subtotal,10\nmine"),
         PLAIN + "\nFigures as of May\nSource: stores",
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_units_and_words_give_the_plain_table(typed, content):
     assert same_graph(typed(content), typed(PLAIN))
@@ -128,6 +129,14 @@ def test_rates_shares_and_prices_are_converted(typed):
     assert (base.failure_rate, base.local_repair_probability) == (0.2, 0.3)
     assert (base.repair_time, base.spare_cost, network.graph["time_unit"]) == (1, 1500, "days")
     assert "'NRTS %' as the share that is not repaired locally" in notes(network)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("% per year", "5"), ("% per year", "5%"), ("per year", "5%")]
+)
+def test_a_percentage_is_divided_once(typed, header, cell):
+    network = typed(PLAIN.replace("mtbf", f"Failure rate {header}").replace("700", cell))
+    assert sites_of(network).bases[0].failure_rate == pytest.approx(0.05)
 
 
 def test_a_distribution_takes_its_columns_unit(typed):
@@ -172,9 +181,13 @@ def test_toml_takes_units_too(typed):
         ("name,machines,mtbf,repair_time,price\ndepot,,,1,$5\na,1,9,,€5", r"both \$ and €"),
         ("name,machines,mtbf,repair_time,NRTS %\ndepot,,,1,\na,1,9,1,0.5", "may be 50% or 0.5%"),
         ("name,depot,a\nmachines,,x\nmtbf,,1\nrepair_time,1,", r"column C, row 2 \(machines\)"),
+        (PLAIN.replace("spares", "Days in transit"), "did you mean 'transport_time' or 'usage'"),
+        (PLAIN.replace("mtbf", "Removals per 1000 FH"), "'failure_rate' or 'demand_rate'"),
+        (PLAIN.replace("90", "3-1000 days"), "'3-1000 days' is not a number"),
+        (PLAIN.replace("mtbf", "MTBF 2024 (h)"), "did you mean 'mtbf'"),
         (PLAIN.replace("machines", "x"), "the column machines is missing"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_what_is_doubtful_is_asked(typed, content, message):
     with pytest.raises(sn.ModelError, match=message):
@@ -247,7 +260,7 @@ def test_a_cells_format_is_read_as_it_shows(typed):
             "B2": '0 "weeks"',
             "C2": "[h]:mm",
             "D2": "0%",
-            "F2": "[$€-407] #,##0",
+            "F2": '[$€-407] #,##0,"k"',
         }.items():
             book["parts"][cell].number_format = code
 

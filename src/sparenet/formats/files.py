@@ -12,9 +12,9 @@ from sparenet.formats.headers import checked_columns
 from sparenet.formats.numerals import MARKS, Decimal
 from sparenet.formats.reading import read_model
 from sparenet.formats.records import Reading
-from sparenet.formats.writing import FOLDER, check_form, model_files
+from sparenet.formats.writing import FOLDER, check_form, has_parts, model_files
 from sparenet.model import checks
-from sparenet.model.network import BUILT_FROM, FILE_NOTES, NOTES, Graph, Network, without_collection
+from sparenet.model.network import FILE_NOTES, NOTES, Graph, Network, without_collection
 from sparenet.model.validation import validate
 from sparenet.solving.result import Result, TableName
 from sparenet.tables import Row
@@ -79,7 +79,7 @@ def check_model_target(network: Graph, path: PathLike) -> str:
     target = Path(path)
     if target.is_dir() and target.suffix.lower() not in MODEL_SUFFIXES:
         suffix = FOLDER
-    elif not target.suffix and BUILT_FROM in getattr(network, "graph", ()):
+    elif not target.suffix and has_parts(network):
         suffix = disk.check_target(path, (FOLDER,))
         if target.exists():
             raise ModelError(f"{path}: that is a file; name a folder, or add an ending")

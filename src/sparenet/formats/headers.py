@@ -23,6 +23,8 @@ BLANKS = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "none", "null"}
 REMARK = re.compile(r"(remark|note|comment|description)s?\d*")
 _SPREAD = re.compile(r"\b(variance|var|std|stdev|stddev|standard deviation|vmr|vtmr)\b")
 _NOT_OF_DEMAND = re.compile("time|lead|repair|price|cost|mtbf")
+_OF_TIME = re.compile(r"time\b|\b(days?|hours?|hrs|weeks|months|delay|lt)\b")
+_TIMES = ("transport_time", "lead_time", "repair_time", "usage")
 _UNSUPPORTED = ("required", "machinesrequired", "priority")
 _SELF_EVIDENT = ("site", "base", "location", "part", "shop")
 _GLOSSES = {
@@ -281,6 +283,10 @@ class Header:
             slip = difflib.SequenceMatcher(None, letters(header), letters(field)).ratio() > 0.75
             if not self._has(field) and (slip or (numbers and not textual)):
                 self._ask(index, [field])
+        elif numbers and _OF_TIME.search(" ".join(units.words(header))):
+            known = (field for field in _TIMES if field in vocabulary.FIELDS[self.table])
+            if lacking := [field for field in known if not self._has(field)]:
+                self._ask(index, lacking)
         return index in self.problems
 
     def _is_wide(self) -> bool:

@@ -16,7 +16,7 @@ EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ .,'’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")  # noqa: RUF001
 _LABELLED = re.compile(
     r"(?P<before>(?:[A-Z]{2,3})? ?[$€£¥₹₩]?) ?"
-    r"(?P<digits>[+-]?[.,]?\d(?:[\d.,'’ ]*[\d.])?(?:[eE][+-]?\d+)?) *(?P<after>\D.*)?"  # noqa: RUF001
+    r"(?P<digits>[+-]?[.,]?\d(?:[\d.,'’ ]*[\d.])?(?:[eE][+-]?\d+)?) *(?P<after>(?![^\w/]+\d)\D.*)?"  # noqa: RUF001
 )
 
 

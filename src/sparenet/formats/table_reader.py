@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import attrs
@@ -283,7 +283,7 @@ class _Reader:
         if isinstance(cell, Formatted):
             own = units.unit_of(cell.label)
             if own == Unit("percent"):  # The spreadsheet has divided it already.
-                return cell.value, unit if kind == "rate" else None
+                return cell.value, _beside_percent(column)
             return cell.value, _within(own, unit) if own and quantities.fits(own, kind) else unit
         if not isinstance(cell, str):
             return checks.number(cell, column.field), unit
@@ -294,8 +294,8 @@ class _Reader:
         value = numerals.read_number(digits, self.mark, sure=self.sure)
         if numerals.EITHER_WAY.fullmatch(digits) and digits[-4] != self.mark:
             self.thousands.append(checks.show(cell))
-        if own == Unit("percent") and kind == "rate" and unit and unit.kind == "rate":
-            return numerals.percent(value), unit
+        if label and own == Unit("percent") and kind == "rate":
+            return numerals.percent(value), _beside_percent(column)
         if own and unit and (own.kind, unit.kind, own.name) == ("time", "share", unit.name):
             return value, unit  # "8 h", under "Hours per day".
         if label and (own is None or not quantities.fits(own, kind)):
@@ -312,8 +312,17 @@ def _within(own: Unit, column: Unit | None) -> Unit:
     return own
 
 
-def _at(where: Any, column: str, key: str, field: str) -> str:
-    return str(where(key if field == "part" else column))
+def _beside_percent(column: Column) -> Unit | None:
+    """What is left of a column's unit for a cell that is a percentage itself."""
+    unit = column.unit
+    if unit is None or unit.kind in ("percent", "share"):
+        return None
+    return attrs.evolve(unit, scale=unit.scale * 100) if "%" in column.header else unit
+
+
+def _at(where: Callable[[str], str], column: str, key: str, field: str) -> str:
+    """The place of a stock row that is one cell of wide stock."""
+    return where(key if field == "part" else column)
 
 
 def _readable(cell: Any) -> Any:

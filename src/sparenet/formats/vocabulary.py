@@ -62,7 +62,7 @@ _WORDS = {
     "lead_time": "purchase lead time, procurement lead time, purchase time, plt",
     "transport_time": (
         "ost, o&st, order and ship time, order ship time, shipping time, ship time, delivery time, "
-        "transit time, resupply time"
+        "transit time, travel time, resupply time"
     ),
     "return_time": "retrograde time, return shipping time",
     "spare_cost": "cost, price, unit cost, unit price, spare price, purchase price, standard cost",
@@ -160,6 +160,9 @@ def _meaning(phrase: str, table: str) -> Meaning | None:
                 word = "demand"
             # In "Transport (days)" the unit says that it is the time.
             meaning = vocabulary.get(word) or vocabulary.get(word + unit.kind)
+            if meaning and meaning.field == "demand_rate" and word != "demandrate":
+                # Removals per flying hour are those of one machine, not of the fleet.
+                meaning = vocabulary["failures"] if unit.name == "hours" else meaning
             if meaning and not (unit.kind == "count" and meaning.field in _NAMES[table]):
                 return attrs.evolve(meaning, unit=unit)
     return None

@@ -34,11 +34,14 @@ def _layout(network: Graph, suffix: str) -> Layout:
     return attrs.evolve(layout, lone=False) if suffix == FOLDER else layout
 
 
+def has_parts(network: object) -> bool:
+    """Whether this is, or was before an edit, a network of `multi_echelon`."""
+    return isinstance(getattr(network, "graph", {}).get(BUILT_FROM), Catalogue)
+
+
 def check_form(network: Graph, suffix: str) -> None:
     """Refuse one text file for a model of several tables."""
-    source = getattr(network, "graph", {}).get(BUILT_FROM)
-    several = isinstance(source, Catalogue) and not _layout(network, suffix).lone
-    if several and suffix in (".csv", ".tsv"):
+    if suffix in (".csv", ".tsv") and has_parts(network) and not _layout(network, suffix).lone:
         raise _too_many_tables()
 
 

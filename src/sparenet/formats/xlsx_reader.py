@@ -94,6 +94,8 @@ def _style(code: str) -> Style | None:
         return lambda value: Formatted(value * 24, "hours")
     if re.search("[dmyhs]", bare):
         return lambda _: _DATE
+    if re.search(",(?![0#?])", bare):  # Shown in thousands, but stored in full.
+        return None
     if "%" in bare:
         return lambda value: Formatted(value, "%")
     if re.fullmatch("00+", code):

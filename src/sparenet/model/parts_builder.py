@@ -95,9 +95,8 @@ class _Builder:
 
     def network(self) -> Network:
         figures = self.figures
-        failing = sum(
-            1 for p in figures.children[None] if p.mtbf or p.failure_rate or p.demand_rate
-        )
+        fitted = (part for part in figures.children[None] if part.quantity)
+        failing = sum(1 for part in fitted if part.mtbf or part.failure_rate or part.demand_rate)
         _check_size(sum(max(failing, len(place.rows)) for place in figures.bases))
         for place in figures.suppliers_last():
             if place.site.machines:

@@ -49,7 +49,7 @@ _CURRENCIES |= {"euro": "eur", "euros": "eur", "dollars": "$", "pounds": "£", "
 # A working day is not among these: how many make a week is for the user to say.
 _RUNNING = r"(?:calendar |(?:operating|op|running|run|flight|flying|engine|working) (?=h))?"
 _TIME = rf"(?:(?P<times>\d+|k|thousand|million) )?{_RUNNING}(?P<time>\w+)"
-_THINGS = "1|units?|items?|pcs|pieces|ea|each|qty|count|number|no|people|persons|fte|per unit"
+_THINGS = "units?|items?|pcs|pieces|ea|each|qty|count|number|no|people|persons|fte|per unit"
 
 
 @attrs.frozen
@@ -75,7 +75,7 @@ def kind_of(field: str) -> Kind:
 
 def words(text: str) -> list[str]:
     """The words, numbers and signs of a header or unit, in lower case."""
-    text = unicodedata.normalize("NFKC", text).casefold()
+    text = re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).casefold()
     text = re.sub(r"(?<=\d)[, ](?=000)", "", text).replace("/", " per ").replace("#", " no ")
     return re.findall(r"\d+|[^\W\d_]+|[%$€£¥₹₩]", text)
 
@@ -93,25 +93,27 @@ def unit_of(text: str) -> Unit | None:
     if phrase == "fpmh":
         return Unit("rate", "hours", 1e-6)
     above, per, below = f" {phrase}".rpartition(" per ")
-    period = _time(below.strip())
+    period = _time(below.strip(), any_number=bool(per))
     if period is None or not per:
         return period or _money(phrase)
     above = above.strip()
     if span := _time(above):
         length = span.scale * SECONDS[span.name] / (period.scale * SECONDS[period.name])
         return Unit("share", span.name, length)
-    if re.fullmatch(f"|%|failures?|repairs?|removals?|{_THINGS}", above):
+    if re.fullmatch(f"|1|%|failures?|repairs?|removals?|{_THINGS}", above):
         return Unit("rate", period.name, (0.01 if above == "%" else 1) / period.scale)
     return None
 
 
-def _time(phrase: str) -> Unit | None:
+def _time(phrase: str, *, any_number: bool = False) -> Unit | None:
+    """Only a period may be any number long: the 2 in "Repair time 2 (days)" is no factor."""
     found = re.fullmatch(_TIME, phrase)
     if not found or found["time"] not in _TIMES:
         return None
     times = found["times"] or "1"
     scale = _SCALES.get(times) or float(times)
-    return Unit("time", _TIMES[found["time"]], scale) if scale else None
+    usual = not found["times"] or scale in (1e3, 1e6)
+    return Unit("time", _TIMES[found["time"]], scale) if scale and (usual or any_number) else None
 
 
 def _money(phrase: str) -> Unit | None:
