@@ -102,7 +102,10 @@ def test_thousands_of_distributions_are_not_padded():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda net: station_measures(net, "shop", None, {}), r"call structure\(network\) first"),
+        (
+            lambda net: station_measures(net, "shop", None, {}),
+            r"from structure\(network\), not the Network",
+        ),
         (lambda net: station_measures(structure(net), "shp", None, {}), "did you mean 'shop'"),
         (lambda net: station_measures(structure(net), "shop", None, {"failed": 1}), "a dict of"),
         (lambda net: station_measures(structure(net), "shop", None, [(1, 1)]), "a dict of"),

@@ -24,8 +24,9 @@ from sparenet.cli.summaries import (
 )
 from sparenet.model.validation import structure
 from sparenet.report.findings import busiest_stations
-from sparenet.report.wording import share
-from sparenet.solving.dispatch import candidates, ranked
+from sparenet.report.wording import error_figure, share
+from sparenet.solving.choice import likely_choice
+from sparenet.solving.dispatch import candidates
 from sparenet.solving.options import describe, option_fields
 
 __all__ = ["compare", "show_bases", "solve", "solvers", "transient"]
@@ -37,6 +38,12 @@ def solve(
     model: ModelFile,
     solver: SolverName = None,
     option: Options = None,
+    max_error: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ERROR", help="How far an availability may be off, however long that takes."
+        ),
+    ] = None,
     as_json: AsJson = False,
     stations: Annotated[bool, typer.Option("--stations", help="List every station.")] = False,
     parts: Annotated[bool, typer.Option("--parts", help="List every part at every site.")] = False,
@@ -46,7 +53,10 @@ def solve(
     """Work out each base's availability, and where items queue."""
     arguments.check_outputs(model.path, output, plot)
     network = model.read()
-    result = sn.solve(network, solver, **arguments.solver_options(option))
+    options = arguments.solver_options(option)
+    if max_error is not None:
+        options["max_error"] = arguments.share(max_error, "--max-error")
+    result = sn.solve(network, solver, **options)
     if as_json:
         terminal.say_json(result.to_dict())
     else:
@@ -77,13 +87,20 @@ def solvers(
     if model is not None:
         network = model.read()
         verdicts = sn.assess(network)
-        able = [s for s in candidates(None, {}) if isinstance(verdicts[s.name], sn.Can)]
-        chosen = ranked(network, able)[0].name if able else None
+        able = any(isinstance(verdicts[s.name], sn.Can) for s in candidates(None, {}))
+        chosen = likely_choice(network) if able else None
         for name, verdict in verdicts.items():
             found[name] |= {"can": isinstance(verdict, sn.Can), "chosen": name == chosen}
             found[name] |= {
                 key: getattr(verdict, key, None)
-                for key in ("accuracy", "seconds", "note", "reason")
+                for key in (
+                    "accuracy",
+                    "seconds",
+                    "setup_seconds",
+                    "error_estimate",
+                    "note",
+                    "reason",
+                )
             }
     if as_json:
         terminal.say_json({"solvers": found, "problems": sn.plugin_problems()})
@@ -134,7 +151,16 @@ def _verdict(entry: dict[str, Any]) -> str:
     if not entry["can"]:
         return f"cannot: {entry['reason']}"
     time = "under 0.1 s" if entry["seconds"] < 0.1 else f"about {entry['seconds']:,.1f} s"
-    parts = [entry["accuracy"], time, entry["note"], "the automatic choice" * entry["chosen"]]
+    if entry["setup_seconds"] >= 1:
+        time += f" ({entry['setup_seconds']:.0f} s of it to compile or load)"
+    error = entry["error_estimate"] and f"error {error_figure(entry['error_estimate'])}"
+    parts = [
+        entry["accuracy"],
+        error,
+        time,
+        entry["note"],
+        "the automatic choice" * entry["chosen"],
+    ]
     return "can: " + ", ".join(filter(None, parts))
 
 

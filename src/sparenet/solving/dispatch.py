@@ -1,51 +1,85 @@
-"""Chooses a solver from verdicts alone, and runs it."""
+"""Finds the solvers that are meant, asks for their verdicts, and runs one."""
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 
 import attrs
 
 from sparenet.errors import ModelError, NotApplicableError, SolverError, SparenetError
 from sparenet.model import checks
 from sparenet.model.network import Graph, without_collection
-from sparenet.model.validation import unchanging
+from sparenet.model.validation import structure, unchanging
 from sparenet.solving.labels import labelled
 from sparenet.solving.options import configure, option_fields
 from sparenet.solving.registry import installed
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Cannot, Solver, Verdict
 
-CHEAP_SECONDS = 1.0
+NEEDED = ("availability",)
+_TRIAL_SECONDS = 1.0
 _LARGE = 2000  # Stations, from which the cycle collector would cost as much as the result.
 SolverChoice = str | Solver | type[Solver] | None
 
 
-def solve(network: Graph, solver: SolverChoice = None, **options: object) -> Result:
-    """Solve `network` with the named solver and its options, or with the best one for it.
+@attrs.frozen(eq=False)
+class Offer:
+    """A solver that has accepted a network."""
 
-    The best is an exact solver that needs under a second; else the fastest approximation; else the
-    fastest exact solver; else simulation. Options without a name narrow the choice to the solvers
-    that take them.
-    """
-    result = solve_among(network, candidates(solver, options))
-    failed = installed().problems if solver is None else {}
-    return _noted(
-        result, [f"Plugin {name!r} failed to load: {why}" for name, why in failed.items()]
-    )
+    solver: Solver
+    verdict: Can
+
+    @property
+    def work(self) -> float:
+        """Its seconds once code is loaded, which are the same in every run."""
+        return max(self.verdict.seconds - self.verdict.setup_seconds, 0.0)
 
 
-def solve_among(network: Graph, solvers: Sequence[Solver]) -> Result:
+def solve(
+    network: Graph,
+    solver: SolverChoice = None,
+    *,
+    max_error: float | None = None,
+    **options: object,
+) -> Result:
+    """`choice.solve`, at its former address."""
+    from sparenet.solving import choice
+
+    return choice.solve(network, solver, max_error=max_error, **options)
+
+
+def solve_among(
+    network: Graph, solvers: Sequence[Solver], needs: Collection[str] = NEEDED
+) -> Result:
+    """The quickest answer that has the measures needed, however close it is."""
     with unchanging(network) as checked:
-        *better, last = ranked(network, solvers)
-        for solver in better:
-            # A size may be known only roughly in advance, so a solver can still step back.
-            with suppress(NotApplicableError):
-                return _noted(run(solver, network), checked.notes)
-        return _noted(run(last, network), checked.notes)
+        listed, results = ranked(network, solvers), []
+        for solver in listed:
+            try:
+                results.append(run(solver, network))
+            except NotApplicableError:
+                # A size may be known only roughly in advance, so a solver can still step back.
+                if solver is listed[-1] and not results:
+                    raise
+                continue
+            if not lacks(results[-1], network, needs):
+                return noted(results[-1], checked.notes)
+        return noted(results[0], checked.notes)
 
 
-def _noted(result: Result, notes: Sequence[str]) -> Result:
+def lacks(result: Result, network: Graph, needs: Collection[str]) -> bool:
+    """Whether a base is without one of these measures. Without bases, the homes' means count."""
+    checked = structure(network)
+    found: list[tuple[object, str]]
+    if checked.bases:
+        found = [(result.bases.get(name), need) for name in checked.bases for need in needs]
+    else:
+        homes = [result.stations.get(flow.origin) for flow in checked.classes.values()]
+        found = [(home, need) for home in homes for need in ("throughput", "mean_number")]
+    return any(getattr(measures, need, None) is None for measures, need in found)
+
+
+def noted(result: Result, notes: Sequence[str]) -> Result:
     return attrs.evolve(result, notes=(*result.notes, *notes)) if notes else result
 
 
@@ -66,12 +100,33 @@ def resolve(solver: str | Solver | type[Solver], options: Mapping[str, object]) 
     return configure(installed().solver(checks.text(solver, "solver")), options)
 
 
-def ranked(network: Graph, solvers: Sequence[Solver], *, suggest: bool = True) -> list[Solver]:
-    """The solvers that can, best first. Raises `NotApplicableError`, with reasons, if none can."""
+def ranked(
+    network: Graph, solvers: Sequence[Solver], *, needs: Collection[str] = (), suggest: bool = True
+) -> list[Solver]:
+    """The solvers that can, the quickest first and simulations last, however close they are.
+
+    Given the base measures that it `needs`, the first is tried and left out if it lacks any.
+    """
+    found = offers(network, solvers, suggest=suggest)
+    found.sort(key=lambda offer: (offer.verdict.accuracy == "statistical", offer.work))
+    while needs and found[1:] and _fails_trial(found[0], network, needs):
+        del found[0]
+    return [offer.solver for offer in found]
+
+
+def _fails_trial(offer: Offer, network: Graph, needs: Collection[str]) -> bool:
+    try:
+        return offer.work <= _TRIAL_SECONDS and lacks(run(offer.solver, network), network, needs)
+    except NotApplicableError:
+        return True
+
+
+def offers(network: Graph, solvers: Sequence[Solver], *, suggest: bool = True) -> list[Offer]:
+    """The solvers that can. Raises `NotApplicableError`, with reasons, if none can."""
     verdicts = [(solver, verdict_of(solver, network)) for solver in solvers]
-    able = [(_rank(verdict), solver) for solver, verdict in verdicts if isinstance(verdict, Can)]
+    able = [Offer(solver, verdict) for solver, verdict in verdicts if isinstance(verdict, Can)]
     if able:
-        return [solver for _, solver in sorted(able, key=lambda entry: entry[0])]
+        return able
     reasons = {solver.name: v.reason for solver, v in verdicts if isinstance(v, Cannot)}
     if len(reasons) != 1:
         raise none_can(reasons)
@@ -98,12 +153,6 @@ def candidates(solver: SolverChoice, options: Mapping[str, object]) -> list[Solv
                 raise ModelError(f"unknown option {key!r}; {checks.suggest(key, known)}")
         raise ModelError(f"no solver takes all of {', '.join(options)}; name the solver you want")
     return [configure(kind, options) for kind in takers]
-
-
-def _rank(verdict: Can) -> tuple[int, float]:
-    if verdict.accuracy == "exact":
-        return 0 if verdict.seconds <= CHEAP_SECONDS else 2, verdict.seconds
-    return 1 if verdict.accuracy == "approximate" else 3, verdict.seconds
 
 
 def _alternative(network: Graph, declined: str) -> str:

@@ -8,6 +8,7 @@ from operator import mul
 import numpy as np
 
 from sparenet.errors import ModelError
+from sparenet.expecting import expect, wrong_type
 from sparenet.model import checks
 from sparenet.model.checks import FrozenDict
 from sparenet.model.network import Name
@@ -26,7 +27,7 @@ Chances = Array | Sequence[float]
 def base_measures(machines: int, at_cell: Chances, fill_rate: float | None) -> BaseMeasures:
     """A base's measures from the distribution of the number of items at its cell."""
     if not isinstance(machines, Integral):
-        raise _wrong("base_measures", "the number of machines", machines)
+        raise wrong_type("base_measures", machines, "the number of machines")
     chances = _chances(at_cell, "base_measures")
     availability = min(sum(chances[machines:]), 1.0)
     # Both are summed directly, since either may be tiny.
@@ -55,13 +56,12 @@ def station_measures(
     A class's mean number may be `None` if the distribution is given. For a station that nobody
     visits, pass no classes.
     """
-    if not isinstance(checked, Structure):
-        raise _wrong("station_measures", "a Structure; call structure(network) first", checked)
+    expect(checked, Structure, "station_measures", "structure(network)")
     if name not in checked.stations:
         hint = checks.suggest(name, checked.stations)
         raise ModelError(f"station_measures: there is no station {checks.show(name)}; {hint}")
     if not isinstance(classes, Mapping):
-        raise _wrong("station_measures", _CLASSES, classes)
+        raise wrong_type("station_measures", classes, _CLASSES)
     station = checked.stations[name]
     chances = None
     if not classes:
@@ -72,7 +72,7 @@ def station_measures(
     try:
         shares, busy = _by_class(station, classes, chances)
     except (TypeError, ValueError):
-        raise _wrong("station_measures", _CLASSES, classes) from None
+        raise ModelError(f"station_measures needs {_CLASSES}, not {checks.show(classes)}") from None
     number = throughput = 0.0
     for held, rate in classes.values():
         number += math.nan if held is None else held
@@ -115,14 +115,10 @@ def _by_class(
     return shares, busy
 
 
-def _wrong(helper: str, wanted: str, given: object) -> ModelError:
-    return ModelError(f"{helper} was given {checks.show(given)}, but needs {wanted}")
-
-
 def _chances(distribution: Chances, helper: str) -> list[float]:
     listed = distribution.tolist() if isinstance(distribution, np.ndarray) else distribution
     if not (isinstance(listed, list | tuple) and listed and isinstance(listed[0], int | float)):
-        raise _wrong(helper, "a distribution: an array of the chances of 0, 1, 2...", distribution)
+        raise wrong_type(helper, distribution, "an array of the chances of 0, 1, 2 and so on")
     return list(listed)
 
 

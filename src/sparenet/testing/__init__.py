@@ -8,7 +8,8 @@
 For one test per case, parametrise over `CASES` and call `check_case`. It needs no pytest itself.
 """
 
-from sparenet.testing.cases import CASES, Case
+from sparenet.testing.case import Case
+from sparenet.testing.cases import CASES
 from sparenet.testing.conformance import check_case, check_solver
 from sparenet.testing.laws import ConformanceError, check_result
 

@@ -1,9 +1,7 @@
 """Networks whose answers are known without any solver."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
-
-import attrs
 
 from sparenet.model.builder import two_echelon
 from sparenet.model.distributions import Deterministic, Gamma
@@ -17,38 +15,15 @@ from sparenet.model.stations import (
     SynchronizationQueue,
     TypicalServer,
 )
-
-Expected = Mapping[tuple[str, str, str], float]
-
-
-@attrs.frozen
-class Case:
-    """A network, and some true values by (`"bases"` or `"stations"`, name, measure).
-
-    `build(speed)` makes the network with all rates multiplied by `speed`. A `light` case is so
-    lightly loaded that any sound approximation comes close.
-    """
-
-    name: str
-    build: Callable[[float], Network] = attrs.field(repr=False)
-    expected: Expected = attrs.field(repr=False)
-    light: bool = False
-
-    def __str__(self) -> str:
-        return self.name
-
-
-def _birth_death(births: Sequence[float], deaths: Callable[[int], float]) -> list[float]:
-    weights = [1.0]
-    for n, birth in enumerate(births, 1):
-        weights.append(weights[-1] * birth / deaths(n))
-    return [weight / sum(weights) for weight in weights]
+from sparenet.testing.case import Case, Expected, birth_death, circles
+from sparenet.testing.contention import CONTENDED
+from sparenet.testing.parts import MANY_PARTS
 
 
 def _one_base(machines: int, spares: int, repairs: Callable[[int], float]) -> Expected:
     """Machines fail at rate 1, and n items away come back at the rate `repairs(n)`."""
     items = machines + spares
-    chances = _birth_death([min(machines, items - away) for away in range(items)], repairs)
+    chances = birth_death([min(machines, items - away) for away in range(items)], repairs)
     running = sum(p * min(machines, items - away) for away, p in enumerate(chances))
     return {
         ("bases", "plant", "availability"): sum(chances[: spares + 1]),
@@ -58,23 +33,8 @@ def _one_base(machines: int, spares: int, repairs: Callable[[int], float]) -> Ex
     }
 
 
-def _network(
-    stations: Mapping[str, Station], classes: Mapping[str, tuple[int, str]], **tours: Sequence[str]
-) -> Network:
-    """Each keyword is a class and the stations that it visits in a circle."""
-    network = Network()
-    for name, station in stations.items():
-        network.add_station(name, station)
-    for name, (population, home) in classes.items():
-        network.add_class(name, population, home)
-    for job_class, tour in tours.items():
-        for source, target in zip(tour, [*tour[1:], tour[0]], strict=True):
-            network.add_route(source, target, job_class)
-    return network
-
-
 def _repair_ring(shop: Callable[[float], Station], spares: int = 1) -> Callable[[float], Network]:
-    return lambda speed: _network(
+    return lambda speed: circles(
         {"cell": MultiServer(servers=3, rate=speed), "shop": shop(speed)},
         {"plant": (3 + spares, "cell")},
         plant=["cell", "shop"],
@@ -82,7 +42,7 @@ def _repair_ring(shop: Callable[[float], Station], spares: int = 1) -> Callable[
 
 
 def _exchange(rate: float) -> Callable[[float], Network]:
-    return lambda speed: _network(
+    return lambda speed: circles(
         {
             "cell": MultiServer(servers=5, rate=speed),
             "stock": SynchronizationQueue(stock=2, sends="failed"),
@@ -96,7 +56,7 @@ def _exchange(rate: float) -> Callable[[float], Network]:
 
 def _three_echelons(speed: float) -> Network:
     """With instant transport, stock at any echelon is as good as stock at the base."""
-    return _network(
+    return circles(
         {
             "cell": MultiServer(servers=3, rate=speed),
             "base": SynchronizationQueue(stock=1, sends="a"),
@@ -114,7 +74,7 @@ def _three_echelons(speed: float) -> Network:
 
 def _two_users(discipline: Literal["fcfs", "ps"]) -> Callable[[float], Network]:
     """One job of each class, and one server that does class a at rate 2 and class b at rate 4."""
-    return lambda speed: _network(
+    return lambda speed: circles(
         {
             "home a": AmpleServer(rate=speed),
             "home b": AmpleServer(rate=speed),
@@ -162,7 +122,7 @@ def _independent_machines(speed: float) -> Network:
 def _gamma_repair(speed: float) -> Network:
     """Two machines, no spares and one repairer: an M/G/1 queue with a finite source."""
     shop = MultiServer(servers=1, time=Gamma(mean=1 / speed, scv=0.25))
-    return _network(
+    return circles(
         {"cell": AmpleServer(rate=speed), "shop": shop},
         {"plant": (2, "cell")},
         plant=["cell", "shop"],
@@ -250,4 +210,12 @@ CASES: tuple[Case, ...] = (
         },
         light=True,
     ),
+    # A heavy load on one base and its depot, where aggregation errs. From its chain.
+    Case(
+        "heavy depot",
+        _fleet(5, [(3, 1, 0.3, 0.7)], 1.8),
+        {("bases", "north", "availability"): 0.331514170},
+    ),
+    *CONTENDED,
+    *MANY_PARTS,
 )

@@ -1,20 +1,25 @@
 """Runs a solver on the cases, and holds it to what it claims."""
 
+import math
 from collections.abc import Iterator
 
 import networkx as nx
 
 from sparenet.errors import NotApplicableError
+from sparenet.expecting import expect
 from sparenet.model.network import Graph, Name
 from sparenet.model.recovery import same_graph
 from sparenet.solving.dispatch import resolve
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Cannot, Solver
-from sparenet.testing.cases import CASES, Case
+from sparenet.testing.case import Case
+from sparenet.testing.cases import CASES
 from sparenet.testing.laws import ConformanceError, broken_laws
 
 _EXACT = 1e-7
 _HALF_WIDTHS = 2.5  # About five standard errors.
+_ESTIMATES = 2  # An estimate may fall short one time in twenty, but not by this factor.
+_CONTENDED = 3  # Times the tolerance. Schweitzer's method needs about half of that.
 _OTHER_SPEED = 64.0
 _PER_TIME = {"throughput": 1, "sojourn_time": -1}
 
@@ -39,9 +44,11 @@ def check_case(solver: str | Solver | type[Solver], case: Case, *, tolerance: fl
     """Raise `ConformanceError` unless the solver declines the case or gets it right.
 
     An exact result must be right to 1e-7, a statistical one to within its intervals, and an
-    approximate one to `tolerance` on the light cases. Any result must obey `check_result`, and must
-    not depend on the stations' names, their order or the unit of time. Returns whether it solved.
+    approximate one to `tolerance` on the light cases and three times that on the contended ones.
+    Any result must be within twice its own `error_estimate`, obey `check_result`, and not depend on
+    the stations' names, their order or the unit of time. Returns whether it solved.
     """
+    expect(case, Case, "check_case", "sparenet.testing.CASES")
     chosen, network = resolve(solver, {}), case.build(1)
     verdict = _verdict(chosen, network)
     if isinstance(verdict, Cannot) and verdict.reason.strip():
@@ -56,7 +63,11 @@ def check_case(solver: str | Solver | type[Solver], case: Case, *, tolerance: fl
     faults = [*_claims(chosen, verdict, result), *broken_laws(network, result)]
     if not same_graph(network, case.build(1)):
         faults.append("the solver changed the network")
-    faults = faults or [*_errors(case, result, tolerance), *_variance(chosen, case, result)]
+    faults = faults or [
+        *_errors(case, result, tolerance),
+        *_underestimates(case, result),
+        *_variance(chosen, case, result),
+    ]
     if faults:
         raise ConformanceError("\n".join(f"{case}: {fault}" for fault in faults))
     return True
@@ -89,9 +100,30 @@ def _errors(case: Case, result: Result, tolerance: float) -> Iterator[str]:
         if result.accuracy == "statistical":
             allowed += _HALF_WIDTHS * (_value(result.half_widths, *key) or 0.0)
         elif result.accuracy == "approximate":
-            allowed = tolerance * max(1, truth) if case.light else float("inf")
+            allowed = tolerance * _leeway(case, key[2], truth)
         if value is not None and not abs(value - truth) <= allowed:
             yield f"{key[2]} of {key[1]!r} is {value:.9g}, but the true value is {truth:.9g}"
+
+
+def _leeway(case: Case, measure: str, truth: float) -> float:
+    """How many times the tolerance an approximation may be off."""
+    if case.contended:
+        return _CONTENDED * (truth if measure == "throughput" else max(1, truth))
+    return max(1, truth) if case.light else math.inf
+
+
+def _underestimates(case: Case, result: Result) -> Iterator[str]:
+    if result.error_estimate is None or result.accuracy == "exact":
+        return
+    for (group, name, measure), truth in case.expected.items():
+        value = _value(result, group, name, measure)
+        if value is not None and measure == ("availability" if result.bases else "throughput"):
+            error = abs(value - truth) / (1 if result.bases else truth or 1)
+            if error > _ESTIMATES * result.error_estimate + _EXACT:
+                yield (
+                    f"{measure} of {name!r} is off by {error:.2g}, but error_estimate is only "
+                    f"{result.error_estimate:.2g}"
+                )
 
 
 def _variance(solver: Solver, case: Case, result: Result) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from sparenet.expecting import expect
 from sparenet.model.network import Graph, Name
 from sparenet.model.stations import SynchronizationQueue
 from sparenet.model.structure import Flow, Structure
@@ -26,6 +27,7 @@ def check_result(network: Graph, result: Result) -> None:
     These are flow balance, Little's law and the conservation of jobs and items. A measure that is
     `None` is not checked.
     """
+    expect(result, Result, "check_result", "a solver")
     faults = list(broken_laws(network, result))
     if faults:
         raise ConformanceError("\n".join(faults))
