@@ -1,5 +1,7 @@
 """Seeded random networks, small enough for an exact chain."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import sparenet as sn
@@ -173,4 +175,39 @@ def closed(seed, cells=True, irregular=False):
         visited = [station for station in others if rng.random() < 0.8] or others[:1]
         for station, share in zip(visited, rng.dirichlet([2] * len(visited)), strict=True):
             routes += [(name, home, station, share), (name, station, home)]
+    return compose(stations, classes, routes)
+
+
+def tandem(seed):
+    """Two to five classes that go round nearly balanced queues, which couples them most."""
+    rng = np.random.default_rng(seed)
+    names = [f"class{i}" for i in range(rng.integers(2, 6))]
+    stations = {}
+    for i in range(rng.integers(2, 6)):
+        servers = int(rng.integers(1, 6))
+        times = {name: servers * rng.uniform(0.5, 1.5) for name in names}
+        stations[f"queue{i}"] = sn.MultiServer(servers=servers, time=times, discipline="ps")
+    order, most = list(stations), {2: 60, 3: 20, 4: 9, 5: 5}[len(names)]
+    routes = [(name, *pair) for name in names for pair in pairwise([*order, order[0]])]
+    classes = {name: (int(rng.integers(1, most + 1)), order[0]) for name in names}
+    return compose(stations, classes, routes)
+
+
+def shared_shops(seed):
+    """Two to five bases with spares, whose items go to two to four shops that they all share."""
+    rng = np.random.default_rng(seed)
+    names = [f"base{i}" for i in range(rng.integers(2, 6))]
+    work = dict.fromkeys((f"shop{i}" for i in range(rng.integers(2, 5))), 0.0)
+    stations, classes, routes = {}, {}, []
+    for name in names:
+        items = int(rng.integers(2, {2: 60, 3: 20, 4: 9, 5: 5}[len(names)] + 1))
+        machines, rate = max(1, round(items * rng.uniform(0.4, 1))), rng.uniform(0.5, 2)
+        stations[name], classes[name] = sn.MultiServer(servers=machines, rate=rate), (items, name)
+        for shop, share in zip(work, rng.dirichlet([2] * len(work)), strict=True):
+            routes += [(name, name, shop, share), (name, shop, name)]
+            work[shop] += machines * rate * share
+    busiest = rng.uniform(0.4, 1.3)
+    for shop, demand in work.items():
+        servers, load = int(rng.integers(1, 5)), busiest * rng.uniform(0.7, 1)
+        stations[shop] = sn.MultiServer(servers=servers, time=load * servers / demand)
     return compose(stations, classes, routes)

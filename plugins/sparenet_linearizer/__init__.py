@@ -1,5 +1,7 @@
 """The `linearizer` solver: approximate mean value analysis of large closed networks."""
 
+import operator
+
 import attrs
 import numpy as np
 
@@ -10,19 +12,19 @@ from sparenet.productform import (
     ProductForm,
     SharedQueue,
     aggregate_depot,
+    aggregation_verdict,
     assemble,
     product_form,
 )
 from sparenet_linearizer.arrivals import is_regular, linearize, one_step
 from sparenet_linearizer.beliefs import Beliefs, propagate
-from sparenet_linearizer.fitting import fitted
+from sparenet_linearizer.correction import corrected
+from sparenet_linearizer.fitting import fitted, widened
 from sparenet_linearizer.layout import Layout, Means
 
 __all__ = ["Linearizer"]
 
 _MOST_SECONDS = 300
-# Linearizer's own error in throughput. A smaller correction is more noise than news.
-_NOISE = 0.003
 
 
 @attrs.frozen
@@ -36,33 +38,24 @@ class Linearizer(Solver):
         seconds = _seconds(form)
         if seconds > _MOST_SECONDS:
             return Cannot(f"it would take about {seconds / 60:,.0f} minutes; use simulation")
-        return Can("approximate" if form.caveats or _has_loops(form) else "exact", seconds)
+        return Can("approximate", seconds) if _has_loops(form) else aggregation_verdict(form, seconds)
 
     def solve(self, network: Graph) -> Result:
         form = product_form(network)
         depot = aggregate_depot(form) if form.depot and form.depot.loops else None
         given = {form.depot.station: depot.log_weights} if form.depot and depot else {}
         view = _View(form, given)
-        first = final = view.beliefs()
+        beliefs = propagate(view.layout)
+        rounds, shift = beliefs.rounds, None
         if _has_loops(form):
-            final = fitted(view.layout, first, _corrected(view.layout, first))
-        occupancy = attrs.evolve(view.occupancy(final), depot=depot)
-        result = assemble(self.name, form, occupancy, {"rounds": first.rounds})
-        return attrs.evolve(result, accuracy="approximate") if _has_loops(form) else result
-
-
-def _corrected(layout: Layout, beliefs: Beliefs) -> Means:
-    """The means, once it is allowed for that classes meet at several queues."""
-    first = beliefs.means
-    second = linearize(layout, beliefs) if is_regular(layout) else None
-    if second is None:
-        return one_step(layout, beliefs)
-    size = np.abs(second.throughputs / first.throughputs - 1).max() ** 2
-    trust = size / (size + _NOISE**2)
-    return Means(
-        first.throughputs + trust * (second.throughputs - first.throughputs),
-        first.numbers + trust * (second.numbers - first.numbers),
-    )
+            means, shift = corrected(view.layout, beliefs)
+            beliefs = fitted(view.layout, beliefs, means)
+        occupancy = attrs.evolve(view.occupancy(beliefs), depot=depot)
+        result = assemble(self.name, form, occupancy, {"rounds": rounds})
+        if not _has_loops(form):
+            return result
+        error = None if shift is None or form.caveats else shift.error(result)
+        return attrs.evolve(result, accuracy="approximate", error_estimate=error)
 
 
 class _View:
@@ -81,9 +74,6 @@ class _View:
         ]
         own = [form.own_network.totals[i] for i in self._circuits]
         self.layout = Layout(jobs[self._circuits].tolist(), own, weights, demands[self._circuits])
-
-    def beliefs(self) -> Beliefs:
-        return propagate(self.layout)
 
     def occupancy(self, beliefs: Beliefs) -> Occupancy:
         form = self._form

@@ -10,7 +10,7 @@ import sparenet as sn
 FOLDER = Path(tempfile.gettempdir()) / "sparenet-references"
 MOST_STATES = 60_000
 PRECISION = 0.0005
-MOST_EVENTS = 40_000_000
+MOST_EVENTS = 20_000_000
 
 
 def kept(kind, network, compute):
