@@ -174,4 +174,6 @@ FAMILIES = {
     "many bases, mixed": Family((2, 3), (2, 12), (3, 12), (0.3, 1), legs=0.8, job_shop=0.4),
     "large bases": Family((1, 3), (40, 300), load=(0.3, 1), legs=0.3, job_shop=0.3),
     "shaped times": Family((1, 3), (1, 12), load=(0.3, 1.1), **_MIXED, shaped=0.7),
+    "small, own shops": Family((2, 2), (1, 10), most_spares=0, legs=0.3, oddities=1),
+    "medium, legs": Family((2, 4), (3, 15), load=(0.3, 0.8), most_spares=2, legs=1),
 }

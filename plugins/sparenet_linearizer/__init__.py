@@ -1,7 +1,5 @@
 """The `linearizer` solver: approximate mean value analysis of large closed networks."""
 
-import operator
-
 import attrs
 import numpy as np
 
@@ -16,11 +14,10 @@ from sparenet.productform import (
     assemble,
     product_form,
 )
-from sparenet_linearizer.arrivals import is_regular, linearize, one_step
 from sparenet_linearizer.beliefs import Beliefs, propagate
 from sparenet_linearizer.correction import corrected
-from sparenet_linearizer.fitting import fitted, widened
-from sparenet_linearizer.layout import Layout, Means
+from sparenet_linearizer.fitting import fitted
+from sparenet_linearizer.layout import Layout
 
 __all__ = ["Linearizer"]
 
@@ -38,7 +35,9 @@ class Linearizer(Solver):
         seconds = _seconds(form)
         if seconds > _MOST_SECONDS:
             return Cannot(f"it would take about {seconds / 60:,.0f} minutes; use simulation")
-        return Can("approximate", seconds) if _has_loops(form) else aggregation_verdict(form, seconds)
+        return (
+            Can("approximate", seconds) if _has_loops(form) else aggregation_verdict(form, seconds)
+        )
 
     def solve(self, network: Graph) -> Result:
         form = product_form(network)

@@ -19,7 +19,7 @@ _LEAST_ERROR = 1e-4
 
 @attrs.frozen
 class Shift:
-    """The most by which Linearizer differs from the beliefs: in jobs, and in share of throughput."""
+    """How far Linearizer is from the beliefs, at most: in jobs, and in share of throughput."""
 
     jobs: float
     throughput: float

@@ -45,7 +45,7 @@ def widened(layout: Layout, beliefs: Beliefs, means: Means) -> Beliefs:
 
 
 def _widened(chances: Array, log_weights: Array, number: float, work: float) -> Array:
-    counts, speed = np.arange(len(chances)), np.append(0.0, speeds(log_weights))
+    counts, speed = np.arange(len(chances), dtype=np.float64), np.append(0.0, speeds(log_weights))
     # What narrows a distribution is the bend in the weights that the rest of the network gives.
     rest = logs(chances) - log_weights
     bend = rest - counts * (chances @ ((counts - mean(chances)) * rest)) / _variance(chances)

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from sparenet import (
-    Can,
     Cannot,
     NotApplicableError,
     Result,
@@ -22,6 +21,7 @@ from sparenet.productform import (
     Occupancy,
     ProductForm,
     aggregate_depot,
+    aggregation_verdict,
     assemble,
     plan_valuation,
     product_form,
@@ -59,7 +59,7 @@ class Mda(Solver):
             return Cannot(
                 f"it would take about {seconds / 60:,.0f} minutes; use {_alternative(network)}"
             )
-        return Can("approximate" if form.caveats else "exact", seconds)
+        return aggregation_verdict(form, seconds)
 
     def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation | None:
         return plan_valuation(network, items)

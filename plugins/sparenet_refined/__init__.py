@@ -3,6 +3,7 @@
 import math
 
 import attrs
+import numpy as np
 
 from sparenet import (
     Can,
@@ -16,24 +17,24 @@ from sparenet import (
 )
 from sparenet.analysis import Graph
 from sparenet.productform import (
-    Backlog,
     ProductForm,
+    aggregation_error,
+    aggregation_result,
+    aggregation_seconds,
+    aggregation_verdict,
     around_depot,
     assemble,
     product_form,
     solve_backlog,
 )
 from sparenet.solving import progress
+from sparenet.solving.markov import setup_seconds
 from sparenet_refined.fleet import Fleet, largest_backlog
 from sparenet_refined.tagged import BaseModel, base_model
 
 __all__ = ["Refined"]
 
 _MOST_BASES = 200
-_START_SECONDS = 1.2
-_CORRECTED = (
-    "Each base was solved in full beside the depot, with the other bases as one source of demand."
-)
 
 
 @attrs.frozen
@@ -41,7 +42,6 @@ class Refined(Solver):
     """Tagged-base correction of Norton aggregation: slower, and closer under heavy load."""
 
     name = "refined"
-    automatic = False
     max_states: int = attrs.field(
         default=20_000_000,
         validator=[attrs.validators.gt(0), attrs.validators.le(10**9)],
@@ -52,15 +52,20 @@ class Refined(Solver):
         form = product_form(network)
         find_topology(network)
         if not _needs_correction(form):
-            return Can("approximate" if form.caveats else "exact", 1e-3 + 2e-4 * len(form.circuits))
-        _, _, states = self._plan(form)
-        return Can("exact" if _is_exact(form) else "approximate", _START_SECONDS + 2e-6 * states)
+            return aggregation_verdict(form, 2 * aggregation_seconds(form))
+        models, sizes = self._plan(form)
+        setup = setup_seconds(sum(sizes))
+        seconds = setup + 2 * aggregation_seconds(form) + _seconds(sizes, len(models))
+        if _is_exact(form):
+            return Can("exact", seconds, setup_seconds=setup)
+        error = aggregation_error(form, corrected=True)
+        return Can("approximate", seconds, error_estimate=error, setup_seconds=setup)
 
     def solve(self, network: Graph) -> Result:
         form = product_form(network)
         if not _needs_correction(form):
             return assemble(self.name, form, around_depot(form), {"states": 0})
-        backlog, models, _ = self._plan(form)
+        backlog, (models, _) = solve_backlog(form), self._plan(form)
         fleet = Fleet(form, backlog, models)
         with progress("Solving each base") as report:
             rounds = fleet.solve(report)
@@ -68,10 +73,12 @@ class Refined(Solver):
         result = assemble(self.name, form, fleet.occupancy(), {"states": states, "rounds": rounds})
         if _is_exact(form):
             return attrs.evolve(result, accuracy="exact", notes=())
-        warnings = result.notes[len(form.caveats) :]
-        return attrs.evolve(result, notes=(_CORRECTED, *_remaining_caveats(form), *warnings))
+        error = aggregation_error(form, corrected=True)
+        notes = _remaining_caveats(form) if error is None else ()
+        return attrs.evolve(result, error_estimate=error, notes=notes)
 
-    def _plan(self, form: ProductForm) -> tuple[Backlog, dict[int, BaseModel], int]:
+    def _plan(self, form: ProductForm) -> tuple[dict[int, BaseModel], list[int]]:
+        """The bases that use the depot, and the size of each different one's chain."""
         assert form.depot is not None
         checked, hub = form.structure, form.depot.station
         users = [i for i, circuit in enumerate(form.circuits) if hub in circuit.visits]
@@ -86,15 +93,24 @@ class Refined(Solver):
         models = {i: base_model(form, i) for i in users}
         if any(model.routes[-1][-1] for model in models.values()):
             raise NotApplicableError(f"a job can request twice at {hub!r} in one instant")
-        backlog = solve_backlog(form)
-        levels = form.depot.spares + largest_backlog(backlog, alone=len(users) == 1) + 1
-        sizes = [model.layouts * levels for model in set(models.values())]
+        layouts = [model.layouts for model in set(models.values())]
+        self._check([count * (form.depot.spares + 2) for count in layouts])
+        waiting = aggregation_result(self.name, form).stations[hub].distribution
+        levels = form.depot.spares + largest_backlog(np.array(waiting), alone=len(users) == 1) + 1
+        return models, self._check([count * levels for count in layouts])
+
+    def _check(self, sizes: list[int]) -> list[int]:
         if sum(sizes) > self.max_states or max(sizes) > self.max_states / 4:
             raise NotApplicableError(
-                f"its chains would have about 10^{math.log10(sum(sizes)):.1f} states, too many for "
-                f"max_states = {self.max_states:,}; use norton or simulation"
+                f"its chains would have 10^{math.log10(sum(sizes)):.1f} states or more, too many "
+                f"for max_states = {self.max_states:,}; use norton or simulation"
             )
-        return backlog, models, sum(sizes)
+        return sizes
+
+
+def _seconds(sizes: list[int], bases: int) -> float:
+    # A lone base's chain is solved once, and most of its layouts and levels exclude each other.
+    return 3e-3 * len(sizes) + (1e-6 if bases == 1 else 8e-6) * sum(sizes)
 
 
 def _needs_correction(form: ProductForm) -> bool:

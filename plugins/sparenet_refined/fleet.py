@@ -14,10 +14,11 @@ _MOST_ROUNDS = 6
 _SETTLED = 2e-4
 
 
-def largest_backlog(backlog: Backlog, *, alone: bool) -> int:
+def largest_backlog(backlog: Array, *, alone: bool) -> int:
     """How far the chains follow the depot's backlog. A lone base is followed all the way."""
-    tail = np.cumsum(backlog.total[::-1])
-    return len(tail) - 1 if alone else max(1, int(np.count_nonzero(tail > _NEGLECT / 100)))
+    tail = np.cumsum(backlog[::-1])
+    reach = np.count_nonzero(tail) - 1 if alone else np.count_nonzero(tail > _NEGLECT / 100)
+    return max(1, int(reach))
 
 
 class Fleet:
@@ -26,7 +27,9 @@ class Fleet:
         self._form, self._backlog, self._models = form, backlog, models
         self._spares = backlog.depot.spares
         alone = len(models) == 1
-        rates = backlog.depot.repair_rates[: self._spares + largest_backlog(backlog, alone=alone)]
+        rates = backlog.depot.repair_rates[
+            : self._spares + largest_backlog(backlog.total, alone=alone)
+        ]
         depot = np.concatenate([[0.0], -np.cumsum(np.log(rates))])
         self._levels, most = len(depot), len(depot) - 1 - self._spares
         self._copies = Counter(models.values())

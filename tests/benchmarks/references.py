@@ -11,6 +11,7 @@ FOLDER = Path(tempfile.gettempdir()) / "sparenet-references"
 MOST_STATES = 60_000
 PRECISION = 0.0005
 MOST_EVENTS = 20_000_000
+_WIDER = 1.4  # Half-widths, so that they hold for about ten bases at once.
 
 
 def kept(kind, network, compute):
@@ -44,8 +45,14 @@ def solved(network, solver, **options):
     return kept([solver, options], network, compute)
 
 
-def exact(network):
-    return solved(network, "ctmc", max_states=MOST_STATES)
+def error_between(found, truth):
+    """The least and the most that the error at the worst base can be, given the truth's noise."""
+    gaps = [(abs(found[name][0] - value), _WIDER * width) for name, (value, width) in truth.items()]
+    return max(0, *(gap - noise for gap, noise in gaps)), max(gap + noise for gap, noise in gaps)
+
+
+def exact(network, most_states=MOST_STATES):
+    return solved(network, "ctmc", max_states=most_states)
 
 
 def truth(network):

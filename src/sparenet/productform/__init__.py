@@ -4,7 +4,7 @@
 2. `depot`: a stock point and its repair loop as one server. `aggregation` offers that as a tool.
 3. `backlog`: the convolution over the requests that wait at the depot.
 4. `occupancy`, `fill_rates`, `assembly`: from where the jobs are to a `Result`.
-5. `doubts`: where the approximation errs.
+5. `symptoms`, `doubts`: how far the approximation errs. `solution` runs all of the above.
 6. `plans_bases`, `plans`: the same steps for many plans at once, which `optimize` is offered.
 """
 
@@ -16,11 +16,16 @@ from sparenet.productform.backlog import (
     solve_backlog,
 )
 from sparenet.productform.depot import AggregatedDepot
-from sparenet.productform.doubts import weak_spots
 from sparenet.productform.factors import ProductForm, SharedQueue, product_form
 from sparenet.productform.occupancy import Correction, Occupancy, around_depot
 from sparenet.productform.plans import plan_valuation
 from sparenet.productform.queues import Queue, queue_of
+from sparenet.productform.solution import (
+    aggregation_error,
+    aggregation_result,
+    aggregation_seconds,
+    aggregation_verdict,
+)
 
 __all__ = [
     "AggregatedDepot",
@@ -31,6 +36,10 @@ __all__ = [
     "Queue",
     "SharedQueue",
     "aggregate_depot",
+    "aggregation_error",
+    "aggregation_result",
+    "aggregation_seconds",
+    "aggregation_verdict",
     "around_depot",
     "assemble",
     "backlog_polynomials",
@@ -38,5 +47,4 @@ __all__ = [
     "product_form",
     "queue_of",
     "solve_backlog",
-    "weak_spots",
 ]

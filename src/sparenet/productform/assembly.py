@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from sparenet.analysis.times import time_at
+from sparenet.expecting import expect
 from sparenet.model.network import Name
 from sparenet.numerics.counts import Array, mean
 from sparenet.productform.depot import AggregatedDepot
-from sparenet.productform.doubts import unequal_legs
+from sparenet.productform.doubts import AGGREGATED, LAWS, estimate
 from sparenet.productform.factors import ProductForm
 from sparenet.productform.fill_rates import FillRates
 from sparenet.productform.occupancy import Occupancy
+from sparenet.productform.symptoms import Symptoms, symptoms
 from sparenet.solving.measures import base_measures, station_measures
 from sparenet.solving.result import BaseMeasures, Result, StationMeasures
 
@@ -24,7 +26,20 @@ def assemble(
     diagnostics: Mapping[str, Any],
     notes: Sequence[str] = (),
 ) -> Result:
-    """The full `Result` for a solved product form."""
+    """The full `Result` for a solved product form, with the aggregation's `error_estimate`."""
+    expect(form, ProductForm, "assemble", "product_form(network)")
+    expect(occupancy, Occupancy, "assemble", "around_depot(form) or your own solver")
+    return examined(solver, form, occupancy, diagnostics, notes)[0]
+
+
+def examined(
+    solver: str,
+    form: ProductForm,
+    occupancy: Occupancy,
+    diagnostics: Mapping[str, Any],
+    notes: Sequence[str],
+) -> tuple[Result, Symptoms | None]:
+    """The result, and the symptoms from which its error was estimated."""
     assembly = _Assembly(form, occupancy)
     known = occupancy.correction
     for i, parts in enumerate(known.own if known else form.own_network.split(occupancy.at_home)):
@@ -38,14 +53,20 @@ def assemble(
         name: assembly.stations.get(name) or station_measures(checked, name, None, {})
         for name in checked.stations
     }
-    return Result(
+    doubtful = form.caveats and known is None
+    found = symptoms(form, occupancy, assembly.cells, stations) if doubtful else None
+    error = estimate(found, (LAWS[law] for law in AGGREGATED))
+    result = Result(
         solver=solver,
         accuracy="approximate" if form.caveats else "exact",
         bases=assembly.bases,
         stations=stations,
         diagnostics=diagnostics,
-        notes=(*form.caveats, *unequal_legs(form, occupancy), *notes),
+        error_estimate=error,
+        # An estimate says all that the caveats would.
+        notes=(*(form.caveats if error is None else ()), *notes),
     )
+    return result, found
 
 
 class _Assembly:
@@ -53,6 +74,7 @@ class _Assembly:
         self.form, self.occupancy, self.checked = form, occupancy, form.structure
         self.bases: dict[str, BaseMeasures] = {}
         self.stations: dict[Name, StationMeasures] = {}
+        self.cells: list[Array] = []
         self.rates: list[float] = occupancy.throughputs.tolist()
         self.hub = form.depot.station if form.depot else None
         self.fill_rates = FillRates(form, occupancy)
@@ -63,6 +85,7 @@ class _Assembly:
         cell = self.checked.bases.get(circuit.name)
         if cell is not None:
             at_cell = distributions[cell.station]
+            self.cells.append(at_cell)
             fill_rate = self.fill_rates.at_base(i, at_cell, cell.machines, cell.machines)
             self.bases[circuit.name] = base_measures(cell.machines, at_cell, fill_rate)
             if circuit.stock is not None:

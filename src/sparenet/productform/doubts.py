@@ -1,94 +1,81 @@
-"""Where the aggregation is known to err, so that a result can point to a better solver.
+"""How far the aggregation may be off.
 
-It takes the depot's demand to be steady while there is stock. That is least true when a few bases
-make up the demand, and either the depot is busy or one missing item slows a base down.
-docs/accuracy.md shows how well the limits below tell the large errors from the small.
+Each cause of error has a power law in the network's `symptoms`, which vanishes with the cause. A
+base's estimate is their sum. `python -m tests.benchmarks.calibration` fits the constants, and
+docs/accuracy.md shows how they do on other fleets.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from sparenet.analysis.times import time_at
-from sparenet.analysis.workload import loads
-from sparenet.productform.factors import ProductForm
-from sparenet.productform.occupancy import Occupancy
+from sparenet.productform.symptoms import Symptoms
 
-_HEAVY = 0.7
-_SHARE, _SHARE_WITH_BUSY_SHOP = 0.3, 0.045
-_SLOWDOWN, _OUT_OF_STOCK = 0.15, 0.1
-# Items that the mean may misplace. Below this, errors on 1,200 random fleets were under 0.005.
-_HARMLESS = 0.02
+Law = tuple[float, Mapping[str, float]]
+"""A factor, and the power of each symptom."""
 
 
-def weak_spots(form: ProductForm, occupancy: Occupancy) -> Iterator[str]:
-    """A note, if the depot's demand is far from steady."""
-    cause = _cause(form, occupancy)
-    if cause is not None:
-        yield (
-            f"{cause} That is where this approximation errs most, at worst by a few hundredths in "
-            "availability. Check with the refined solver or simulation."
-        )
+def _law(factor: float, **powers: float) -> Law:
+    return factor, powers
 
 
-def _cause(form: ProductForm, occupancy: Occupancy) -> str | None:
-    if not (form.caveats and form.depot and form.depot.spares and occupancy.depot):
+LAWS: Mapping[str, Law] = {
+    # A base that is short of items asks for fewer, so the shelf's level depends on its state.
+    "demand": _law(
+        0.333, stocked=1.11, visits=1.66, lost=0.98, backlog=0.78, slowdown=-0.24, shape=0.76
+    ),
+    # One failure fills both the depot's shop and the base's own pipeline.
+    "pipeline": _law(
+        0.025,
+        stocked=0.6,
+        backlog=0.69,
+        all_lost=0.1,
+        pipeline=0.1,
+        again=4.02,
+        size=0.8,
+        shape=0.92,
+    ),
+    # At an empty depot a request is often filled by its own item, not by the average one.
+    "legs": _law(
+        0.441,
+        misplaced=0.83,
+        wait_probability=2.02,
+        empty=-0.65,
+        edge=0.26,
+        in_repair=-1.12,
+        visits=0.34,
+        shape=0.82,
+    ),
+    "own shops": _law(0.0357, apart=0.6, wait_probability=0.2, edge=1.22, in_repair=-0.14),
+    # What is left of the first two once each base is solved in full beside the depot.
+    "other bases": _law(
+        0.0129, stocked=0.22, visits=0.77, all_lost=0.75, others=1.15, backlog=0.56, shape=0.98
+    ),
+    "job shop": _law(
+        0.0478,
+        stocked=0.94,
+        visits=0.55,
+        lost=0.53,
+        spread=0.98,
+        backlog=0.68,
+        again=1.22,
+        shape=0.9,
+    ),
+    "shapes": _law(0.00434, stocked=1.02, backlog=0.67, shaped=0.97),
+}
+AGGREGATED = ("demand", "pipeline", "legs", "own shops", "shapes")
+CORRECTED = ("other bases", "job shop", "legs", "own shops", "shapes")
+LEAST_ERROR = 5e-5
+FAINT = 1e-12
+"""A symptom counts as at least this, so that it can be raised to any power."""
+
+
+def estimate(found: Symptoms | None, laws: Iterable[Law]) -> float | None:
+    if found is None:
         return None
-    hub = form.depot.station
-    visits = np.array([circuit.visits.get(hub, 0.0) for circuit in form.circuits])
-    one_short, whole = visits * np.array([rates[-2:] for rates in form.own_throughputs]).T
-    largest = whole.max() / whole.sum()
-    if largest < _SHARE_WITH_BUSY_SHOP:
-        return None
-
-    load = loads(form.structure)
-    depot = max(form.depot.shop, key=lambda name: load.get(name, 0))
-    shops = (name for v, own in zip(visits, form.own, strict=True) if v for name in own[1:])
-    busy = [name for name in shops if load[name] >= _HEAVY]
-    if load.get(depot, 0) >= _HEAVY and (busy or largest >= _SHARE):
-        heavy = " and ".join(f"{name!r} ({load[name]:.2f})" for name in [depot, *busy[:1]])
-        return f"The load is heavy at {heavy}."
-
-    slowdowns = (whole - one_short) / whole.sum()
-    if slowdowns.max() > _SLOWDOWN and _out_of_stock(occupancy) > _OUT_OF_STOCK:
-        name = form.circuits[int(slowdowns.argmax())].name
-        return f"One item fewer at {name!r} cuts the depot's demand by {slowdowns.max():.0%}."
-    return None
-
-
-def unequal_legs(form: ProductForm, occupancy: Occupancy) -> list[str]:
-    """A note, if the mean of unequal return legs will not do.
-
-    While the depot is out of stock, a request is often filled by the very item that it handed in.
-    So a base with a long leg waits longer than the mean says, and one with a short leg less.
-    """
-    depot = occupancy.depot
-    if depot is None or len(depot.loop.flows) < 2:
-        return []
-    loop, stations = depot.loop, form.structure.stations
-    stock = loop.flows[0].origin
-    by_loop = [
-        sum(
-            n * time_at(stations[name], flow.job_class)
-            for name, n in visits.items()
-            if name != stock
-        )
-        for flow, visits in zip(loop.flows, loop.visits, strict=True)
-    ]
-    requests = occupancy.throughputs * [circuit.visits.get(stock, 0) for circuit in form.circuits]
-    times = np.array(by_loop)[loop.taken_by(form.circuits, requests)]
-    misplaced = np.abs(times - np.average(times, weights=requests)) * requests
-    if misplaced.max() * _out_of_stock(occupancy) <= _HARMLESS:
-        return []
-    name = form.circuits[int(misplaced.argmax())].name
-    return [
-        f"The return leg of {name!r} is far from the mean, and the depot is often out of stock. A "
-        "base's availability may then be off by a few hundredths. Check with simulation."
-    ]
-
-
-def _out_of_stock(occupancy: Occupancy) -> float:
-    depot = occupancy.depot
-    assert depot is not None
-    backlog, _ = occupancy.shared[depot.loop.flows[0].origin]
-    return float(1 - backlog[0] * (1 - depot.wait_probability))
+    logs = {name: np.log(np.maximum(value, FAINT)) for name, value in found.items()}
+    by_base = sum(
+        factor * np.exp(sum(power * logs[name] for name, power in powers.items()))
+        for factor, powers in laws
+    )
+    return float(f"{min(LEAST_ERROR + np.max(by_base), 1.0):.3g}")

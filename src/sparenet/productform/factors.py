@@ -1,5 +1,6 @@
 """A network as a product form, with its depot stock, if any, still to be aggregated."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import attrs
@@ -8,8 +9,9 @@ import numpy as np
 from sparenet.analysis.times import is_instant, time_at
 from sparenet.analysis.topology import Circuit, Circuits, DepotTopology, circuits, topology
 from sparenet.errors import NotApplicableError
+from sparenet.model.distributions import Deterministic, Empirical
 from sparenet.model.network import Graph, Name
-from sparenet.model.stations import MultiServer, Server, Station
+from sparenet.model.stations import MultiServer, Server, Station, SynchronizationQueue
 from sparenet.model.structure import Flow, Structure
 from sparenet.model.validation import structure
 from sparenet.numerics.convolution import ProductTree
@@ -42,6 +44,8 @@ class ProductForm:
     """Set when the network is bases around one depot."""
     caveats: tuple[str, ...]
     """Why the product form is only approximate. Empty when it is exact."""
+    clockwork: bool = False
+    """Whether some jobs never meet a time with a density, and so keep their phases."""
 
     @cached_property
     def own_network(self) -> ProductTree:
@@ -115,7 +119,36 @@ def factorise(checked: Structure) -> ProductForm:
             shared[name] = SharedQueue(name, queue_of(station), demands)
     own = tuple(tuple([n for n in circuit.routes if n not in shared]) for circuit in found.all)
     caveats = _caveats(checked, found, depot, shaped) if depot and depot.loops else ()
-    return ProductForm(checked, found.all, own, tuple(shared.values()), depot, caveats)
+    timed = _clockwork(checked, found, set(shaped))
+    return ProductForm(
+        checked, found.all, own, tuple(shared.values()), depot, (*timed, *caveats), bool(timed)
+    )
+
+
+def _clockwork(checked: Structure, found: Circuits, shaped: Collection[Name]) -> list[str]:
+    """A caveat, if only fixed times are met. It takes some density for shapes not to matter."""
+    for circuit in found.all:
+        if circuit.home not in shaped:
+            continue
+        stops = [(name, circuit.class_at(name)) for name in circuit.routes]
+        for stock in set(circuit.routes) & set(found.stocks):
+            loop = checked.loop(stock, circuit.item_class)
+            stops += [(name, loop.job_class) for name in loop.routes]
+        alone = circuit.population == 1 and all(len(found.users[n]) == 1 for n in circuit.routes)
+        if not alone and all(_is_fixed(checked.stations[name], job) for name, job in stops):
+            return [
+                f"Class {circuit.name!r} meets only fixed times, so its jobs keep in step, and the "
+                "answer depends on their starting phases. This one is for random phases; "
+                "simulation starts all jobs together."
+            ]
+    return []
+
+
+def _is_fixed(station: Station, job_class: str) -> bool:
+    if not isinstance(station, Server):
+        return isinstance(station, SynchronizationQueue)
+    time = station.service_time(job_class)
+    return isinstance(time, Deterministic | Empirical) or not station.mean_time(job_class)
 
 
 def _is_instant(checked: Structure, loop: Flow) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from sparenet.expecting import expect
 from sparenet.model.network import Name
 from sparenet.numerics.counts import Array, mean
 from sparenet.productform.backlog import failure_rates, solve_backlog
@@ -41,6 +42,7 @@ class Occupancy:
 
 def around_depot(form: ProductForm) -> Occupancy:
     """The occupancy of bases around at most one depot, by convolution over its backlog."""
+    expect(form, ProductForm, "around_depot", "product_form(network)")
     shared = {s.station: (np.ones(1), np.zeros(len(form.circuits))) for s in form.shared}
     if form.depot is None:
         at_home = [np.append(np.zeros(circuit.population), 1.0) for circuit in form.circuits]

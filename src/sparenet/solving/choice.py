@@ -94,7 +94,7 @@ def likely_choice(network: Graph) -> str:
 
 
 def _error(estimated: Can | Result | None) -> float:
-    error = estimated and estimated.error_estimate
+    error = None if estimated is None else estimated.error_estimate
     return math.inf if error is None else error
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
+from typing import Any
 
 import attrs
 
@@ -35,17 +36,11 @@ class Offer:
         return max(self.verdict.seconds - self.verdict.setup_seconds, 0.0)
 
 
-def solve(
-    network: Graph,
-    solver: SolverChoice = None,
-    *,
-    max_error: float | None = None,
-    **options: object,
-) -> Result:
+def solve(network: Graph, solver: SolverChoice = None, **options: Any) -> Result:
     """`choice.solve`, at its former address."""
     from sparenet.solving import choice
 
-    return choice.solve(network, solver, max_error=max_error, **options)
+    return choice.solve(network, solver, **options)
 
 
 def solve_among(

@@ -68,7 +68,7 @@ def station_measures(
         chances = [1.0]
         mean_stock = float(station.stock) if isinstance(station, SynchronizationQueue) else None
     elif distribution is not None:
-        chances = _chances(distribution, "station_measures")
+        chances = _chances(_without_long_tail(distribution), "station_measures")
     try:
         shares, busy = _by_class(station, classes, chances)
     except (TypeError, ValueError):
@@ -120,6 +120,12 @@ def _chances(distribution: Chances, helper: str) -> list[float]:
     if not (isinstance(listed, list | tuple) and listed and isinstance(listed[0], int | float)):
         raise wrong_type(helper, distribution, "an array of the chances of 0, 1, 2 and so on")
     return list(listed)
+
+
+def _without_long_tail(distribution: Chances) -> Chances:
+    if isinstance(distribution, np.ndarray) and distribution.size > _FULL_LENGTH + 1:
+        return distribution[: np.count_nonzero(np.cumsum(distribution[::-1]) > 1e-19)]
+    return distribution
 
 
 def _listed(chances: list[float], checked: Structure, name: Name) -> tuple[float, ...]:

@@ -81,6 +81,9 @@ MANY_PARTS = (
     Case(
         "a spare of one part",
         _one_machine,
-        {("bases", "plant", "availability"): 10 / 22, ("stations", "plant.a", "mean_number"): 2 / 22},
+        {
+            ("bases", "plant", "availability"): 10 / 22,
+            ("stations", "plant.a", "mean_number"): 2 / 22,
+        },
     ),
 )
