@@ -55,7 +55,7 @@ class Ctmc(Solver):
         setup = cost.setup_seconds(chain, states)
         return Can(
             "exact" if chain.exact else "approximate",
-            1.2 + cost.seconds(chain, states if counted else _UNCOUNTED * states) + setup,
+            cost.seconds(chain, states if counted else _UNCOUNTED * states) + setup,
             f"{'about' if counted else 'over'} {states:,} states",
             setup_seconds=setup,
         )

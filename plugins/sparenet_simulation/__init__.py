@@ -23,6 +23,11 @@ _MOST_EVENTS = 10**15
 _FINEST = 1e-12
 
 
+def _check_warm_up(solver: object, field: object, time: float | None) -> None:
+    if time is not None and not 0 <= time < math.inf:
+        raise ValueError(f"warm_up must be a time of 0 or more, not {time!r}")
+
+
 @attrs.frozen
 class Simulation(Solver):
     """Compiled discrete-event simulation of any network."""
@@ -51,6 +56,11 @@ class Simulation(Solver):
     )
     scheduler: str | None = attrs.field(
         default=None, metadata={"help": "the address of a Dask cluster to run on"}
+    )
+    warm_up: float | None = attrs.field(
+        default=None,
+        validator=_check_warm_up,
+        metadata={"help": "the time to run before measuring; by default, until it looks settled"},
     )
 
     def assess(self, network: Graph) -> Verdict:
@@ -125,11 +135,16 @@ class Simulation(Solver):
         from sparenet_simulation import schedule
 
         with progress("Warming up") as report:
-            settled = schedule.warm_up(runs, batch, self.max_events // 3, report)
+            if self.warm_up is None:
+                settled = schedule.warm_up(runs, batch, self.max_events // 3, report)
+            else:
+                settled = not self.warm_up or runs.run(self.warm_up, self.max_events // 3, report)
         if not settled and not runs.clock:
             raise SolverError("max_events ran out before any time had passed; raise it")
         if not settled:  # It has used its whole budget, and measuring takes the rest.
             return False, 4 * runs.clock
+        if self.warm_up is not None:
+            return True, max(self.warm_up, 16 * batch)
         return True, schedule.first_length(runs, observer.imprecision(), self.precision)
 
     def _missed(self, reached: float) -> list[str]:
