@@ -1,6 +1,7 @@
 """Turns the search's points into plans, a curve and a buy list in the user's terms."""
 
 import math
+from typing import Any
 
 from sparenet.solving.result import Result
 from sparenet.studies.optimize.buy_list import purchases
@@ -9,7 +10,7 @@ from sparenet.studies.optimize.search import Goal, Point, Search
 from sparenet.studies.optimize.space import Space
 
 
-def _fleet(space: Space, point: Point | None) -> dict[str, float | None]:
+def _fleet(space: Space, point: Point | None) -> dict[str, Any]:
     found = [math.nan] * 2
     if point is not None and point.measures is not None:
         found = (point.measures @ space.machines / sum(space.machines)).tolist()
