@@ -9,6 +9,8 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
 from sparenet import Distribution, MultiServer, SynchronizationQueue
 from sparenet.analysis import Cell, Flow, Name, RateServer, Server, Structure, visit_ratios
 from sparenet_simulation.intervals import COUNT, LEAST_EVENTS, needed
@@ -16,6 +18,7 @@ from sparenet_simulation.intervals import COUNT, LEAST_EVENTS, needed
 _SETTLING_TIMES = 14  # What the warm-up takes, as a rule.
 _MOST_LANES = 400  # The model of a larger network would take longer than a verdict may.
 _FEW_SPARES = 40
+_ROUNDS = 100
 
 
 class Forecast(NamedTuple):
@@ -95,17 +98,13 @@ class _Model:
     def forecast(self) -> Forecast:
         rates = {flow: self._free_rate(flow) for flow in self._classes}
         demand = _Traffic(self._checked, self._stops, rates)
-        # Each class is held to the pace of the busiest shop that it needs.
-        worst: dict[Flow, float] = {}
-        for flow in reversed(self._flows):
-            loads = (worst[s.loop] if s.loop else demand.load(s.name) for s in self._stops[flow])
-            worst[flow] = max([1.0, *loads])
-        traffic = _Traffic(self._checked, self._stops, {f: rates[f] / worst[f] for f in rates})
-        queues = {
-            name: traffic.queue(name, demand.load(name) if load > 0.99 else load)
-            for name in traffic.work
-            if (load := traffic.load(name))
-        }
+        worst = self._busiest(demand)
+        rates = {flow: rate / worst[flow] for flow, rate in rates.items()}
+        if not self._checked.loops and len(rates) > 1 and max(worst.values()) > 1:
+            rates = self._competing(demand)
+        traffic = _Traffic(self._checked, self._stops, rates)
+        shops = filter(traffic.load, list(traffic.work))
+        queues = {name: traffic.queue(name, demand.load(name)) for name in shops}
         away = traffic.away(queues)
         times = [stop.residual for stops in self._stops.values() for stop in stops]
         settling = max(*times, *(queue.time for queue in queues.values()), 0.0)
@@ -125,6 +124,29 @@ class _Model:
             settling * events,
             variance * events,
         )
+
+    def _busiest(self, demand: "_Traffic") -> dict[Flow, float]:
+        """The load of the busiest shop that each flow needs, if it is over 1. That sets its pace."""
+        worst: dict[Flow, float] = {}
+        for flow in reversed(self._flows):
+            loads = (worst[s.loop] if s.loop else demand.load(s.name) for s in self._stops[flow])
+            worst[flow] = max([1.0, *loads])
+        return worst
+
+    def _competing(self, demand: "_Traffic") -> dict[Flow, float]:
+        """Classes shift to fill several bottlenecks, which mean value analysis roughly shows."""
+        names = {name: i for i, name in enumerate(demand.work)}
+        times = np.zeros((len(self._classes), len(names)))
+        for row, flow in zip(times, self._classes, strict=True):
+            for stop in self._stops[flow]:
+                row[names[stop.name]] = stop.visits * stop.mean
+        servers = np.array([demand.servers(name) for name in names])
+        populations = np.array([flow.population for flow in self._classes])
+        stretch = np.ones(len(names))
+        for _ in range(_ROUNDS):
+            rates = populations / (times @ stretch)
+            stretch = np.maximum(1, (1 + rates @ times * stretch) / servers)
+        return dict(zip(self._classes, rates.tolist(), strict=True))
 
     def _free_rate(self, flow: Flow) -> float:
         """How often a class would leave home if nothing queued, and no shelf ran out."""
@@ -202,21 +224,25 @@ class _Traffic:
         if stop.loop:
             self.rates[stop.loop] += rate
 
-    def _servers(self, name: Name) -> float:
+    def servers(self, name: Name) -> float:
         station = self._checked.stations[name]
         if isinstance(station, MultiServer) and station.servers < self._checked.capacity[name]:
             return station.servers
         return 1 if isinstance(station, RateServer) else math.inf
 
     def load(self, name: Name) -> float:
-        return self.work[name] / self._servers(name)
+        return self.work[name] / self.servers(name)
 
-    def queue(self, name: Name, load: float) -> _Count:
+    def queue(self, name: Name, demanded: float) -> _Count:
         """The jobs that wait: a diffusion, pushed by the load, and held back as machines stop."""
-        servers, spares, machines = self._servers(name), self._spares[name], self._machines[name]
+        servers, spares, machines = self.servers(name), self._spares[name], self._machines[name]
         mean_time = self.work[name] / self._arrivals[name]
         noise = self._residual_work[name] / self.work[name] / mean_time
-        room, push = spares + math.sqrt(machines), abs(math.log(load)) / noise
+        load = demanded if self.load(name) > 0.99 else self.load(name)
+        # The jobs that a busier shop holds up may as well come here.
+        crowd = machines if self._checked.loops else self._checked.capacity[name]
+        room = spares + math.sqrt(machines) + crowd * max(1 - load / demanded, 0)
+        push = abs(math.log(load)) / noise
         length, deviation = 1 / (push + 2 / room), 1 / (push + 3.5 / room)
         if load < 1:
             waits = load ** (math.sqrt(2 * servers + 2) - 1)
