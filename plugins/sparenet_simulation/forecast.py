@@ -126,7 +126,7 @@ class _Model:
         )
 
     def _busiest(self, demand: "_Traffic") -> dict[Flow, float]:
-        """The load of the busiest shop that each flow needs, if it is over 1. That sets its pace."""
+        """The load of the busiest shop that each flow needs, or else 1. That sets its pace."""
         worst: dict[Flow, float] = {}
         for flow in reversed(self._flows):
             loads = (worst[s.loop] if s.loop else demand.load(s.name) for s in self._stops[flow])

@@ -10,7 +10,8 @@ import time
 
 import pytest
 
-from tests.fleets import EXAMPLES
+import sparenet as sn
+from tests.fleets import EXAMPLES, ROOT, exchange
 
 TOML = str(EXAMPLES / "two_bases.toml")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -36,7 +37,7 @@ def interrupted(label, *arguments):
         [sys.executable, "-m", "sparenet", *arguments],
         stdout=subprocess.DEVNULL,
         stderr=theirs,
-        env=os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"},
+        env=os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1", "SPARENET_PROGRESS": "1"},
         process_group=0,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
@@ -77,9 +78,12 @@ def test_ctrl_c_keeps_a_sweeps_finished_points(tmp_path):
     assert all(row["availability"] for row in rows)
 
 
-def test_code_is_compiled_even_with_nowhere_to_cache_it():
-    from sparenet.solving import compiled
-
-    scope = {}
-    exec("def double(x): return 2 * x", scope)  # It has no file, so numba finds no cache folder.
-    assert compiled(scope["double"])(21) == 42
+def test_a_small_chain_is_solved_without_numba():
+    script = (
+        "import sys, sparenet as sn; from tests.fleets import exchange;"
+        "print(sn.solve(exchange(), 'ctmc').availability, 'numba' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT, check=True)
+    availability, imported = done.stdout.split()
+    assert float(availability) == pytest.approx(sn.solve(exchange(), "norton").availability)
+    assert imported == b"False"

@@ -1,4 +1,12 @@
+import importlib
+import os
+import signal
+import threading
+import time
+from contextlib import nullcontext
+
 import attrs
+import joblib
 import numpy as np
 import pytest
 
@@ -76,7 +84,7 @@ def test_ctrl_c_keeps_the_points_that_are_done():
             raise KeyboardInterrupt
         return pair(spares)
 
-    study = sn.sweep(build, {"spares": range(5)}, workers=1)
+    study = sn.sweep(build, {"spares": range(5)}, "norton", workers=1)
     assert (study.interrupted, [point.values["spares"] for point in study.points]) == (True, [0, 1])
 
 
@@ -106,27 +114,141 @@ def test_worker_processes_give_the_serial_results_even_with_a_solver_of_this_pro
     assert sn.sweep(pair(), GRID, "mine", workers=2) == sn.sweep(pair(), GRID, "mine", workers=1)
 
 
-def test_a_dask_cluster_gives_the_serial_results():
-    from distributed import Client, LocalCluster
+def test_a_registered_solver_can_call_another_by_name_on_workers(registry):
+    @sn.register
+    class Inner(sn.solvers()["mda"]):
+        name = "inner"
+
+    class Outer(Inner):
+        def solve(self, network):
+            return sn.solve(network, "inner")
+
+    assert {row["solver"] for row in sn.sweep(pair(), GRID, Outer, workers=2).rows()} == {"inner"}
+    sn.unregister("inner")
+    assert all(
+        "no solver" in point.error for point in sn.sweep(pair(), GRID, Outer, workers=2).points
+    )
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Sweeps go to the workers at once."""
+    monkeypatch.setattr("sparenet.studies.sweep._SECONDS_BEFORE_SHARING", 0)
+
+
+def test_joblib_can_hold_a_sweep_to_this_process(eager):
+    seen = []
+    with joblib.parallel_config(n_jobs=1):
+        sn.sweep(lambda spares: seen.append(spares) or pair(spares), {"spares": range(4)}, "norton")
+    assert seen == [0, 1, 2, 3]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
+def test_other_back_ends_give_the_serial_results(backend, eager):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        study = sn.sweep(lambda spares: pair(spares), {"spares": range(3)}, "norton")
+    assert availabilities(study) == [sn.solve(pair(n), "norton").availability for n in range(3)]
+
+
+def test_a_builder_that_cannot_be_sent_is_refused_at_once_or_else_run_here(eager):
+    lock = threading.Lock()
+
+    def build(spares):
+        with lock:
+            return pair(spares)
+
+    with pytest.raises(sn.ModelError, match=r"cannot be sent.*workers=1"):
+        sn.sweep(build, {"spares": range(3)}, "norton", workers=2)
+    study = sn.sweep(build, {"spares": range(3)}, "norton")
+    assert (len(availabilities(study)), "ran on one core" in study.notes[0]) == (3, True)
+
+
+def on_progress(monkeypatch, respond):
+    monkeypatch.setattr("sparenet.studies.sweep.progress", lambda label: nullcontext(respond))
+
+
+def test_a_worker_that_dies_leaves_the_finished_points(tmp_path, monkeypatch):
+    def build(spares):
+        while spares == 40:
+            if (tmp_path / "some are done").exists():
+                os._exit(1)
+            time.sleep(0.01)
+        return pair(spares)
+
+    on_progress(monkeypatch, lambda share: (tmp_path / "some are done").touch())
+    study = sn.sweep(build, {"spares": range(41)}, "norton", workers=2)
+    assert study.interrupted
+    assert 0 < len(availabilities(study)) <= 40
+    assert "worker process died" in study.failure
+    assert study.failure in study.notes[0]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends itself a signal")
+def test_ctrl_c_that_a_library_turns_into_an_error_still_ends_the_sweep():
+    def build(spares):
+        try:
+            if spares == 2:
+                signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            raise RuntimeError("no compiled object yet") from None
+        return pair(spares)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        study = sn.sweep(build, {"spares": range(5)}, "norton", workers=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (study.interrupted, [point.error for point in study.points]) == (True, [None, None])
+
+
+def local_cluster(**options):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
+    )
+
+
+def test_a_dask_cluster_gives_the_serial_results(tmp_path, monkeypatch):
+    from distributed import Client
+
+    def executed():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    def configured(scheduler):
+        with joblib.parallel_config(backend="dask", client=client):
+            return sn.sweep(pair(), GRID, "norton", workers=2)
 
     network, options = sn.two_echelon(depot(), [base()]), {"seed": 4, "precision": 0.001}
     simulated = sn.solve(network, "simulation", workers=1, **options)
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    swept = sn.sweep(pair(), GRID, "norton", workers=1)
+    with local_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:
         for run, serial in (
-            (lambda **where: sn.sweep(pair(), GRID, **where), sn.sweep(pair(), GRID, workers=1)),
+            (lambda **where: sn.sweep(pair(), GRID, "norton", **where), swept),
+            (configured, swept),
             (lambda **where: sn.solve(network, "simulation", **options, **where), simulated),
         ):
-            before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+            before = executed()
             assert run(scheduler=cluster.scheduler_address) == serial
-            assert (
-                sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-                > before
-            )
+            assert executed() > before
+
+        (tmp_path / "only_here.py").write_text("def build(spares): pass")
+        monkeypatch.syspath_prepend(tmp_path)
+        build = importlib.import_module("only_here").build
+        with pytest.raises(sn.ModelError, match="No module named 'only_here'"):
+            sn.sweep(build, {"spares": [1]}, "norton", scheduler=cluster.scheduler_address)
+
+
+def test_a_scheduler_that_dies_leaves_the_finished_points(monkeypatch):
+    monkeypatch.setattr("sparenet.runtime.cluster._CONNECT_SECONDS", 1)
+    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as cluster:
+        on_progress(monkeypatch, lambda share: share > 0.01 and cluster.close())
+        grid = {"depot.spares": range(300)}
+        study = sn.sweep(pair(), grid, "norton", scheduler=cluster.scheduler_address)
+    assert 3 < len(availabilities(study)) < 300
+    assert "lost its scheduler" in study.failure

@@ -1,33 +1,88 @@
-"""A progress bar on stderr, shown only on a terminal and only once work drags on."""
+"""Progress on stderr, once work drags on: a bar on a terminal, and else a line now and then."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
-_DELAY = 0.5
+from sparenet.runtime.interrupts import held_back
+
+_BAR_DELAY = 0.5
+_LINE_DELAY = 8.0
 _showing: ContextVar[bool] = ContextVar("showing", default=False)
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the share of the work done. Nested bars stay hidden."""
-    if _showing.get() or sys.stderr is None or not sys.stderr.isatty():
+    """Yield a function to call with the share of the work done. Nested work stays hidden.
+
+    So does all work if the environment has `SPARENET_PROGRESS=0`.
+    """
+    if _showing.get() or sys.stderr is None or os.environ.get("SPARENET_PROGRESS") == "0":
         yield lambda share: None
         return
+    with silenced(), ExitStack() as stack:
+        yield _bar(label, stack) if _is_terminal() else _Lines(label).update
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    token = _showing.set(True)
+    try:
+        yield
+    finally:
+        _showing.reset(token)
+
+
+def _is_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # It is closed, or only something with a `write`.
+        return False
+
+
+class _Lines:
+    """They come ever less often, so that a log of hours stays short."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._began = label, time.monotonic()
+        self._due = self._began + _LINE_DELAY
+        self._share, self._since = 2.0, (self._began, 0.0)
+
+    def update(self, share: float) -> None:
+        now = time.monotonic()
+        if share < self._share:  # The pace counts from the first news, or from a step back.
+            self._since = now, share
+        self._share, (then, before) = share, self._since
+        if now < self._due or not before < share < 1:
+            return
+        self._due = now + max(_LINE_DELAY, (now - self._began) / 4)
+        left = _duration((now - then) * (1 - share) / (share - before))
+        with suppress(OSError, ValueError):  # A full or closed log must not stop the work.
+            sys.stderr.write(f"{self._label}: {int(100 * share)}% done, about {left} left\n")
+            sys.stderr.flush()
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
+
+
+def _bar(label: str, stack: ExitStack) -> Callable[[float], None]:
     began = time.monotonic()
     updates: list[Callable[[float], None]] = []
-    with ExitStack() as stack:
-        stack.callback(_showing.reset, _showing.set(True))
 
-        def update(share: float) -> None:
-            if not updates and time.monotonic() - began > _DELAY:
+    def update(share: float) -> None:
+        if not updates and time.monotonic() - began > _BAR_DELAY:
+            with held_back():  # Half open, it would leave the cursor hidden.
                 updates.append(_open_bar(label, stack))
-            for show in updates:
-                show(share)
+        for show in updates:
+            show(share)
 
-        yield update
+    return update
 
 
 def _open_bar(label: str, stack: ExitStack) -> Callable[[float], None]:

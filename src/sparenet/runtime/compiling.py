@@ -1,8 +1,6 @@
 """Compilation with numba: put off until it pays, and cached on disk wherever that is possible."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +11,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 
 from sparenet.runtime import code_cache
+from sparenet.runtime.interrupts import held_back
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -134,8 +133,9 @@ class _Kernel:
         return plain
 
     def _jit(self, **options: Any) -> Any:
-        import numba
-        from numba.core.cpu import CPUTargetOptions
+        with held_back():  # An import that is cut short can never be finished.
+            import numba
+            from numba.core.cpu import CPUTargetOptions
 
         if self._in_place and hasattr(CPUTargetOptions, "_nrt"):
             options["_nrt"] = False  # No counting of references to arrays.
@@ -176,27 +176,14 @@ def _interruptible() -> Iterator[None]:
 
     Inside LLVM's callbacks and finalisers it would be lost, or turn into some other error.
     """
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
     from numba.core import event
-
-    pressed: list[int] = []
 
     class BetweenPasses(event.Listener):
         def on_start(self, _: object) -> None:
-            if pressed and threading.current_thread() is threading.main_thread():
-                raise KeyboardInterrupt
+            let_through()
 
         def on_end(self, _: object) -> None:
             pass
 
-    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        with event.install_listener("numba:run_pass", BetweenPasses()):
-            yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed:
-            raise KeyboardInterrupt from None
+    with held_back() as let_through, event.install_listener("numba:run_pass", BetweenPasses()):
+        yield

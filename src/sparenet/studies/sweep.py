@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import islice, product
 from typing import Any
@@ -14,11 +14,14 @@ from sparenet.errors import ModelError, SparenetError
 from sparenet.model import checks, limits
 from sparenet.model.network import Graph
 from sparenet.model.validation import validate
+from sparenet.runtime import interrupts
 from sparenet.runtime.bars import progress
-from sparenet.runtime.parallel import Pool, pool
+from sparenet.runtime.parallel import Pool, as_done, pool
+from sparenet.runtime.parcel import UnsendableError, WorkersLostError
 from sparenet.solving.dispatch import SolverChoice, candidates, solve_among
 from sparenet.solving.solver import Solver
 from sparenet.studies.parameters import Parameters
+from sparenet.studies.registered import Registered
 from sparenet.tables import Row, Table, columns
 
 _SECONDS_BEFORE_SHARING = 0.7  # About what it costs to start worker processes.
@@ -36,11 +39,15 @@ class SweepPoint:
 
 @attrs.frozen(kw_only=True)
 class Sweep(Table):
-    """The points of a sweep in grid order. After Ctrl-C it is `interrupted`, and has those done."""
+    """The points of a sweep in grid order. One that was `interrupted` has those that were done."""
 
     parameters: Sequence[str]
     points: Sequence[SweepPoint]
     interrupted: bool = False
+    failure: str | None = None
+    """What interrupted it, if that was not Ctrl-C but the loss of a worker or a scheduler."""
+    remarks: Sequence[str] = ()
+    """Notes on the sweep as a whole."""
 
     def rows(self) -> list[Row]:
         """One dict per point and base, or per point and station if there are no bases."""
@@ -54,8 +61,8 @@ class Sweep(Table):
 
     @property
     def notes(self) -> list[str]:
-        """The solvers' caveats, each once."""
-        return list({note: None for point in self.points for note in point.notes})
+        """Its own remarks, and then the solvers' caveats, each once."""
+        return [*self.remarks, *{note: None for point in self.points for note in point.notes}]
 
     def to_dict(self) -> dict[str, Any]:
         """What `sparenet sweep --json` prints."""
@@ -63,6 +70,7 @@ class Sweep(Table):
             "parameters": list(self.parameters),
             "rows": self.rows(),
             "interrupted": self.interrupted,
+            "failure": self.failure,
             "notes": self.notes,
         }
 
@@ -72,12 +80,15 @@ def _cell(value: Any) -> Any:
     return value if finite or isinstance(value, int | str | None) else str(value)
 
 
-@attrs.frozen(eq=False)  # joblib hashes a task on its way to Dask.
+@attrs.frozen(eq=False)
 class _Task:
     build: Callable[[Mapping[str, Any]], Graph]
     solvers: Sequence[Solver]
+    registered: Registered | None = None
 
     def __call__(self, values: Mapping[str, Any]) -> SweepPoint:
+        if self.registered:
+            self.registered.install()
         try:
             result = solve_among(self.build(values), self.solvers)
         except Exception as error:  # noqa: BLE001 - a user's own builder may raise anything
@@ -105,7 +116,8 @@ def sweep(
     The keys of `grid` are paths such as `"depot.spares"`, `"bases.*.failure_rate"` or
     `"stations.shop.servers"`. If `model` is a function that returns a network, they are its keyword
     arguments. Points run on `workers` cores, by default all, or on the Dask cluster at `scheduler`.
-    A point that fails is recorded. Ctrl-C ends the sweep and returns the points that are done.
+    A point that fails is recorded. Ctrl-C, or the death of a worker, ends the sweep and returns the
+    points that are done.
     """
     points = _points(grid)
     if callable(model):
@@ -113,29 +125,74 @@ def sweep(
     else:
         validate(model)
         task = _Task(Parameters(model, grid).apply, candidates(solver, options))
-    done: list[SweepPoint] = []
+    run = _Run(task, points)
     try:
-        with pool(workers, scheduler) as shared, progress("Sweeping") as report:
-            alone = _SECONDS_BEFORE_SHARING if workers is None and scheduler is None else 0
-            with closing(_solved(task, points, shared, alone)) as results:
-                for point in results:
-                    done.append(point)
-                    report(len(done) / len(points))
+        with pool(workers, scheduler) as shared:
+            run.solve(shared, insist=workers is not None or scheduler is not None)
     except KeyboardInterrupt:
-        return Sweep(parameters=tuple(grid), points=tuple(done), interrupted=True)
-    return Sweep(parameters=tuple(grid), points=tuple(done))
+        return run.outcome(grid, interrupted=True)
+    except WorkersLostError as error:
+        if not run.done:
+            raise
+        run.remarks.insert(
+            0, f"The sweep stopped after {len(run.done):,} of {len(points):,} points: {error}."
+        )
+        return attrs.evolve(run.outcome(grid, interrupted=True), failure=str(error))
+    return run.outcome(grid, interrupted=False)
 
 
-def _solved(
-    task: _Task, points: Sequence[Mapping[str, Any]], shared: Pool, alone: float
-) -> Generator[SweepPoint, None, None]:
-    """The points in order: here for the first `alone` seconds, and then on the workers."""
-    deadline, started = time.monotonic() + alone, 0
-    while started < len(points) and time.monotonic() < deadline:
-        yield task(points[started])
-        started += 1
-    if started < len(points):
-        yield from shared.map(task, points[started:])
+class _Run:
+    """A sweep under way, whose points may finish in any order."""
+
+    def __init__(self, task: _Task, points: Sequence[Mapping[str, Any]]) -> None:
+        self._task, self._points = task, points
+        self.done: dict[int, SweepPoint] = {}
+        self.remarks: list[str] = []
+
+    def outcome(self, parameters: Iterable[str], *, interrupted: bool) -> Sweep:
+        return Sweep(
+            parameters=tuple(parameters),
+            points=tuple(self.done[number] for number in sorted(self.done)),
+            interrupted=interrupted,
+            remarks=tuple(self.remarks),
+        )
+
+    def solve(self, shared: Pool, *, insist: bool) -> None:
+        """Unless the user insists on workers, they get only what is left after a short while."""
+        with interrupts.remembered() as check, progress("Sweeping") as report:
+
+            def keep(number: int, point: SweepPoint) -> None:
+                check()  # A library may have turned Ctrl-C into this point's error.
+                self.done[number] = point
+                report(len(self.done) / len(self._points))
+
+            self._here(keep, 0 if insist else _SECONDS_BEFORE_SHARING)
+            try:
+                self._at_workers(keep, shared)
+            except UnsendableError as error:
+                if insist:
+                    raise
+                self.remarks.append(f"The sweep ran on one core, since {error}.")
+                self._here(keep, math.inf)
+
+    def _left(self) -> list[int]:
+        return [number for number in range(len(self._points)) if number not in self.done]
+
+    def _here(self, keep: Callable[[int, SweepPoint], None], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        for number in self._left():
+            if time.monotonic() >= deadline:
+                return
+            keep(number, self._task(self._points[number]))
+
+    def _at_workers(self, keep: Callable[[int, SweepPoint], None], shared: Pool) -> None:
+        if left := self._left():
+            task = attrs.evolve(self._task, registered=Registered.here())
+            with closing(
+                as_done(shared, task, [self._points[number] for number in left])
+            ) as results:
+                for place, point in results:
+                    keep(left[place], point)
 
 
 def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
