@@ -9,19 +9,11 @@ import typer
 
 import sparenet as sn
 from sparenet.cli import arguments, terminal
-from sparenet.cli.arguments import (
-    AsJson,
-    Decimal,
-    Encoding,
-    Model,
-    Options,
-    PlotFile,
-    SolverName,
-    TableFile,
-)
-from sparenet.cli.solving import show_bases
-from sparenet.formats import disk, sheets
-from sparenet.formats.files import MODEL_SUFFIXES
+from sparenet.cli.arguments import AsJson, Options, PlotFile, SolverName, TableFile
+from sparenet.cli.model_file import ModelFile
+from sparenet.cli.summaries import show_bases
+from sparenet.formats import sheets
+from sparenet.formats.files import check_model_target
 from sparenet.report.wording import amount, figure, printable, share
 from sparenet.tables import columns
 
@@ -32,9 +24,9 @@ _LINES_SHOWN = 20
 
 
 def optimize(
-    model: Model,
+    model: ModelFile,
     budget: Annotated[
-        float | None, typer.Option(metavar="X", help="Get the most for this cost.")
+        str | None, typer.Option(metavar="X", help="Get the most for this cost, such as 1.5M.")
     ] = None,
     target: Annotated[
         str | None, typer.Option(metavar="A", help="Reach this, such as 0.95, at the least cost.")
@@ -68,18 +60,16 @@ def optimize(
         Path | None, typer.Option(metavar="FILE", help="Save the curve as JSON, CSV, TSV or XLSX.")
     ] = None,
     plot: PlotFile = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
 ) -> None:
     """Choose spares, and repairers wherever they have a cost."""
-    arguments.check_outputs(model, curve, plot)
+    arguments.check_outputs(model.path, curve, plot)
+    network = model.read()
     if output:
-        disk.check_target(output, MODEL_SUFFIXES)
-    network = arguments.read(model, encoding, decimal)
+        check_model_target(network, output)
     kind: Any = objective
     optimum = sn.optimize(
         network,
-        budget=budget,
+        budget=None if budget is None else arguments.money(budget, "--budget"),
         target=None if target is None else arguments.share(target, "--target"),
         minimum=_minimums(minimum, network),
         objective=kind,
@@ -172,7 +162,7 @@ def _spread(items: Sequence[T]) -> list[T]:
 
 
 def sweep(
-    model: Model,
+    model: ModelFile,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -192,18 +182,16 @@ def sweep(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")] = False,
     output: TableFile = None,
     plot: PlotFile = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
 ) -> None:
     """Solve a model for every combination of some parameters' values."""
-    arguments.check_outputs(model, output, plot)
+    arguments.check_outputs(model.path, output, plot)
     grid = {
         path: arguments.values(text, f"--vary {path}")
         for path, text in arguments.pairs(vary, "--vary").items()
     }
     options = arguments.solver_options(option, "model", "grid", "workers", "scheduler")
     study = sn.sweep(
-        arguments.read(model, encoding, decimal),
+        model.read(),
         grid,
         solver,
         workers=workers,
