@@ -26,6 +26,8 @@ class Family:
     load: tuple[float, float] = (0.2, 1.4)
     most_spares: int = 10_000
     """At a base, and a third of the most at the depot. Few keep the exact chain small."""
+    depot_load: float = 1.0
+    """Scales the load of the depot's common shop."""
     legs: float = 0.0
     job_shop: float = 0.0
     oddities: float = 0.0
@@ -90,10 +92,10 @@ class _Builder:
         scv = (0, 0, 0.25, 0.5, 2, 4)[int(u / self.family.shaped * 6)]
         return sn.AmpleServer(time=sn.Gamma(mean=mean, scv=scv) if scv else sn.Deterministic(mean))
 
-    def add_shop(self, name, u, demand):
+    def add_shop(self, name, u, demand, scale=1.0):
         """Returns roughly the mean number of items there."""
         low, high = self.family.load
-        load, servers = low + u[0] * (high - low), _whole(u[1], 1, 2 + int(demand / 2))
+        load, servers = scale * (low + u[0] * (high - low)), _whole(u[1], 1, 2 + int(demand / 2))
         time = load * servers / demand
         if u[2] < 0.15 + self.family.shaped / 2:
             self.stations[name] = self.delay(u[3], time)
@@ -155,7 +157,7 @@ class _Builder:
             self.routes.append((item, names[-1], "depot", 1 - rework))
             self.routes.append((item, names[-1], names[0], rework))
         return sum(
-            self.add_shop(name, u[3 + 4 * i :], demand / (1 - rework))
+            self.add_shop(name, u[3 + 4 * i :], demand / (1 - rework), self.family.depot_load)
             for i, name in enumerate(names)
         )
 
@@ -176,4 +178,7 @@ FAMILIES = {
     "shaped times": Family((1, 3), (1, 12), load=(0.3, 1.1), **_MIXED, shaped=0.7),
     "small, own shops": Family((2, 2), (1, 10), most_spares=0, legs=0.3, oddities=1),
     "medium, legs": Family((2, 4), (3, 15), load=(0.3, 0.8), most_spares=2, legs=1),
+    "small, idle depot": Family(
+        (2, 2), (1, 4), load=(0.1, 1.2), most_spares=0, depot_load=0.05, legs=0.6, oddities=1
+    ),
 }

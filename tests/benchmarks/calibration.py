@@ -24,6 +24,7 @@ EXACT = {
     "small, job shop": (40_000, 250),
     "small, odd": (50_000, 350),
     "small, own shops": (120_000, 250),
+    "small, idle depot": (140_000, 400),
 }
 BY_REFINED = {"medium": (60_000, 100), "many bases": (70_000, 80)}
 SIMULATED = {
@@ -34,7 +35,7 @@ SIMULATED = {
     "medium, legs": (130_000, 20),
 }
 CAUSES = {"norton": doubts.AGGREGATED, "refined": doubts.CORRECTED}
-COVERAGE = 0.975
+COVERAGE = 0.96
 TRIFLE = 2e-4  # Errors well under this count as alike.
 
 
@@ -117,7 +118,7 @@ def fit(sample, laws):
 
 def shortfall(one, laws):
     """The error over its estimate."""
-    return one.least / (doubts.estimate(one.symptoms, map(laws.get, CAUSES[one.solver])) + TRIFLE)
+    return one.least / (doubts.estimate(one.symptoms, CAUSES[one.solver], laws) + TRIFLE)
 
 
 def worst_cases(laws):

@@ -4,7 +4,7 @@ import json
 import pytest
 
 import sparenet as sn
-from tests.fleets import EXAMPLES, base, depot
+from tests.fleets import DATA, EXAMPLES, base, depot
 
 TOML, TABLE = EXAMPLES / "two_bases.toml", EXAMPLES / "four_bases.xlsx"
 
@@ -12,7 +12,17 @@ TOML, TABLE = EXAMPLES / "two_bases.toml", EXAMPLES / "four_bases.xlsx"
 def test_solve_prints_the_result_and_keeps_notes_apart(cli):
     status, out, err = cli("solve", TOML, "--json")
     assert (status, json.loads(out)) == (0, sn.solve(sn.load(TOML)).to_dict())
-    assert err.startswith("note: The depot holds spares")
+    assert not err
+    status, out, err = cli(
+        "solve", DATA / "networks" / "one_long_leg.toml", "-s", "norton", "--json"
+    )
+    assert (json.loads(out)["error_estimate"] > 0.05, err[:18]) == (True, "note: Bases differ")
+
+
+def test_max_error_steers_the_choice_and_the_estimate_is_printed(cli):
+    assert "solved by norton (approximate), estimated error 0.00" in cli("solve", TOML)[1]
+    assert "solved by refined" in cli("solve", TABLE, "--max-error", "0.05%")[1]
+    assert "solved by ctmc (exact)\n" in cli("solve", TOML, "--max-error", "0")[1]
 
 
 def test_options_reach_the_solver(cli):
@@ -116,6 +126,10 @@ def test_names_cannot_steer_the_terminal(cli, tmp_path, command):
         (["solve", TOML, "--solver", "nortn"], "did you mean 'norton'"),
         (["solve", TOML, "--option", "seed"], "KEY=VALUE"),
         (["solve", TOML, "--option", "solver=x"], "not a solver's option"),
+        (["solve", TOML, "--max-error", "small"], "--max-error takes a number"),
+        (["solve", TOML, "--max-error", "5"], "max_error must be"),
+        (["solve", TOML, "--max-error", "0.01", "-s", "mda"], "steers the automatic choice"),
+        (["solve", TABLE, "--max-error", "0"], "no solver is known to come within 0"),
         (["solve", TOML, "--encoding", "klingon"], "no encoding"),
         (["solve", TABLE, "--solver", "ctmc"], "Solver 'norton' can"),
         (["solve", TABLE, "-o", TABLE], "is the model itself"),

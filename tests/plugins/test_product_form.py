@@ -193,8 +193,10 @@ def test_very_unequal_return_legs_are_warned_of(solver):
         ]
         return sn.two_echelon(depot(spares=1), bases)
 
-    assert any("Check with simulation" in note for note in sn.solve(fleet(2), solver).notes)
-    assert not any("return leg" in note for note in sn.solve(fleet(0.11), solver).notes)
+    far, near = sn.solve(fleet(2), solver), sn.solve(fleet(0.11), solver)
+    assert 0.005 < worst_availability_gap(far, sn.solve(fleet(2), "ctmc")) < far.error_estimate
+    assert solver == "refined" or "Check with simulation" in far.notes[-1]
+    assert (near.error_estimate < 0.005, near.notes) == (True, ())
 
 
 def test_many_return_legs_each_hold_their_own_flow():
@@ -210,7 +212,10 @@ def test_many_return_legs_each_hold_their_own_flow():
 def test_a_shape_is_accepted_only_where_it_cannot_matter_or_is_owned_up_to():
     fixed = {"transport_rate": None, "transport_time": sn.Deterministic(0.1)}
     assert sn.solve(pair(0, **fixed)).accuracy == "exact"
-    assert any("Only the mean" in note for note in sn.solve(pair(1, **fixed)).notes)
+    plain, shaped = (sn.solve(pair(1, **times), "norton") for times in ({}, fixed))
+    assert shaped.error_estimate > plain.error_estimate
+    wild = sn.solve(pair(1, **fixed | {"transport_time": sn.Gamma(mean=0.1, scv=9)}), "norton")
+    assert (wild.error_estimate, "Only the mean" in wild.notes[-1]) == (None, True)
     for shaped in (
         {"repair_rate": None, "repair_time": sn.Deterministic(0.2)},
         {"failure_rate": None, "mtbf": sn.Weibull(shape=2, mean=1)},
@@ -226,12 +231,12 @@ def test_norton_points_to_a_better_solver_where_it_errs():
     heavy = base(
         machines=4, spares=1, local_repair_probability=0.2, repair_rate=0.43, transport_rate=None
     )
-    result = sn.solve(sn.two_echelon(depot(spares=7, repair_rate=1.4), [heavy]))
+    result = sn.solve(sn.two_echelon(depot(spares=7, repair_rate=1.4), [heavy]), "norton")
     assert result.availability == pytest.approx(0.391610, abs=1e-6)
     assert "refined" in result.notes[-1]
     tiny = sn.two_echelon(sn.Depot(spares=1, shop=overhaul()), [base(machines=2, spares=0)])
-    assert "One item fewer at 'north'" in sn.solve(tiny).notes[-1]
-    assert not any("refined" in note for note in sn.solve(identical(2, 1)).notes)
+    assert "far from steady" in sn.solve(tiny, "norton").notes[-1]
+    assert not sn.solve(identical(2, 1), "norton").notes
 
 
 def test_mda_declines_a_large_lattice_and_names_a_solver_that_copes():

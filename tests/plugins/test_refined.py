@@ -58,7 +58,7 @@ def test_obeys_the_laws_and_owns_up_to_job_shops(seed):
     result = sn.solve(network, "refined")
     check_result(network, result)
     assert result.accuracy == "approximate"
-    assert "flow-equivalent" in result.notes[1]
+    assert 0 < result.error_estimate < 0.05
 
 
 def test_takes_twenty_bases_of_ten_machines():

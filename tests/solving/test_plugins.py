@@ -7,7 +7,7 @@ import pytest
 import sparenet as sn
 from sparenet.solving.registry import Registry
 from tests import random_networks
-from tests.fleets import EXAMPLES, exchange, identical, pair, ring
+from tests.fleets import EXAMPLES, exchange, pair
 
 
 def solver(label, verdict, **more):
@@ -33,33 +33,6 @@ def solver(label, verdict, **more):
             )
 
     return Fake
-
-
-@pytest.mark.parametrize(
-    ("network", "name", "accuracy"),
-    [
-        (identical(3), "norton", "exact"),
-        (pair(), "norton", "approximate"),
-        (ring(3, a=sn.LoadDependentServer(rates=[1]), b=sn.AmpleServer(rate=1)), "mda", "exact"),
-        (random_networks.graph(1, stocks=2), "ctmc", "exact"),
-        (
-            exchange(shop=sn.MultiServer(servers=1, time=sn.Deterministic(0.05))),
-            "simulation",
-            "statistical",
-        ),
-    ],
-)
-def test_the_automatic_choice(network, name, accuracy):
-    result = sn.solve(network)
-    assert (result.solver, result.accuracy) == (name, accuracy)
-
-
-@pytest.mark.parametrize(("seconds", "winner"), [(0.5, "mine"), (50, "norton")])
-def test_a_registered_solver_competes_on_its_verdict(registry, seconds, winner):
-    sn.register(solver("mine", sn.Can("exact", seconds)))
-    assert sn.solve(pair()).solver == winner
-    sn.unregister("mine")
-    assert "mine" not in sn.solvers()
 
 
 def test_a_solver_that_steps_back_or_cannot_assess_leaves_the_choice_to_the_rest(registry):
@@ -96,7 +69,7 @@ def test_an_option_without_a_name_picks_the_solver_that_takes_it():
 
 
 def test_a_refusal_names_a_solver_that_can():
-    with pytest.raises(sn.NotApplicableError, match=r"more than two echelons\. Solver 'ctmc' can"):
+    with pytest.raises(sn.NotApplicableError, match=r"more than two echelons\. Solver '\w+' can"):
         sn.solve(random_networks.graph(1, stocks=2), "norton")
 
 

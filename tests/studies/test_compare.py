@@ -22,7 +22,7 @@ def test_simulation_is_the_reference_when_nothing_is_exact():
     comparison = sn.compare(identical(6, 1), ["norton", "ctmc", "simulation"], precision=0.01)
     assert comparison.reference == "simulation"
     assert "states" in comparison.skipped["ctmc"]
-    assert sn.compare(pair(), ["norton", "ctmc"], max_seconds=0.1).reference is None
+    assert sn.compare(pair(), ["norton", "ctmc"], max_seconds=0.005).reference is None
 
 
 def test_without_bases_the_stations_are_compared():

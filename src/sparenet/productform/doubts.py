@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from sparenet.numerics.counts import Array
 from sparenet.productform.symptoms import Symptoms
 
 Law = tuple[float, Mapping[str, float]]
@@ -22,60 +23,89 @@ def _law(factor: float, **powers: float) -> Law:
 LAWS: Mapping[str, Law] = {
     # A base that is short of items asks for fewer, so the shelf's level depends on its state.
     "demand": _law(
-        0.333, stocked=1.11, visits=1.66, lost=0.98, backlog=0.78, slowdown=-0.24, shape=0.76
+        0.312, stocked=1.13, visits=1.6, lost=0.96, backlog=0.81, slowdown=-0.25, shape=0.11
     ),
     # One failure fills both the depot's shop and the base's own pipeline.
     "pipeline": _law(
-        0.025,
-        stocked=0.6,
-        backlog=0.69,
+        0.0166,
+        stocked=0.59,
+        backlog=0.68,
         all_lost=0.1,
         pipeline=0.1,
-        again=4.02,
-        size=0.8,
-        shape=0.92,
+        again=4.23,
+        size=0.83,
+        shape=0.78,
     ),
     # At an empty depot a request is often filled by its own item, not by the average one.
     "legs": _law(
-        0.441,
-        misplaced=0.83,
-        wait_probability=2.02,
-        empty=-0.65,
-        edge=0.26,
-        in_repair=-1.12,
-        visits=0.34,
-        shape=0.82,
+        0.532,
+        misplaced=0.82,
+        wait_probability=0.58,
+        empty=0.76,
+        edge=0.88,
+        in_repair=-1.39,
+        visits=0.18,
+        shape=0.61,
     ),
-    "own shops": _law(0.0357, apart=0.6, wait_probability=0.2, edge=1.22, in_repair=-0.14),
+    "own shops": _law(
+        0.0641, apart=0.13, wait_probability=0.51, edge=1.78, in_repair=-0.9, others=0.1
+    ),
     # What is left of the first two once each base is solved in full beside the depot.
     "other bases": _law(
-        0.0129, stocked=0.22, visits=0.77, all_lost=0.75, others=1.15, backlog=0.56, shape=0.98
+        0.0508, stocked=0.13, visits=1.38, all_lost=1.27, others=1.64, backlog=0.72, shape=0.92
     ),
     "job shop": _law(
-        0.0478,
-        stocked=0.94,
-        visits=0.55,
-        lost=0.53,
-        spread=0.98,
-        backlog=0.68,
-        again=1.22,
-        shape=0.9,
+        0.0602,
+        stocked=0.81,
+        visits=0.78,
+        lost=0.59,
+        spread=1.02,
+        backlog=0.73,
+        again=1.68,
+        shape=0.6,
     ),
-    "shapes": _law(0.00434, stocked=1.02, backlog=0.67, shaped=0.97),
+    "shapes": _law(0.00352, stocked=0.96, backlog=0.71, shaped=0.57),
 }
 AGGREGATED = ("demand", "pipeline", "legs", "own shops", "shapes")
 CORRECTED = ("other bases", "job shop", "legs", "own shops", "shapes")
 LEAST_ERROR = 5e-5
-FAINT = 1e-12
+FAINT = 1e-20
 """A symptom counts as at least this, so that it can be raised to any power."""
 
 
-def estimate(found: Symptoms | None, laws: Iterable[Law]) -> float | None:
+_WORTH_A_NOTE = 0.005
+_UNSTEADY = (
+    "The depot's demand is far from steady, which is where this approximation errs most. Check "
+    "with the refined solver or simulation."
+)
+_UNEQUAL = (
+    "Bases differ in their return legs or shops at the depot, which enter only as a mean. Check "
+    "with simulation."
+)
+_NOTES = {"demand": _UNSTEADY, "pipeline": _UNSTEADY, "legs": _UNEQUAL, "own shops": _UNEQUAL}
+
+
+def estimate(
+    found: Symptoms | None, causes: Iterable[str], laws: Mapping[str, Law] = LAWS
+) -> float | None:
+    """How far the worst base may be off, through these causes."""
     if found is None:
         return None
+    worst = np.max(sum(_by_cause(found, causes, laws).values()))
+    return float(f"{min(LEAST_ERROR + worst, 1.0):.3g}")
+
+
+def _by_cause(found: Symptoms, causes: Iterable[str], laws: Mapping[str, Law]) -> dict[str, Array]:
     logs = {name: np.log(np.maximum(value, FAINT)) for name, value in found.items()}
-    by_base = sum(
-        factor * np.exp(sum(power * logs[name] for name, power in powers.items()))
-        for factor, powers in laws
-    )
-    return float(f"{min(LEAST_ERROR + np.max(by_base), 1.0):.3g}")
+    errors = {}
+    for cause in causes:
+        factor, powers = laws[cause]
+        errors[cause] = factor * np.exp(sum(power * logs[name] for name, power in powers.items()))
+    return errors
+
+
+def warnings(found: Symptoms, causes: Iterable[str]) -> list[str]:
+    """A note on the main cause, if the error may be large."""
+    errors = _by_cause(found, causes, LAWS)
+    cause = max(_NOTES, key=lambda name: np.max(errors.get(name, 0.0)))
+    return [_NOTES[cause]] if np.max(sum(errors.values())) > _WORTH_A_NOTE else []

@@ -35,7 +35,8 @@ DEFAULT_ERROR = 0.005
 _WITHOUT_BASES = 0.02  # The error is then a share of the throughput.
 _PATIENCE = 10.0
 _CHEAP, _TRIFLING = 1.0, 0.1
-_EXACT_IS_WORTH = 5  # Times the work of an approximation.
+# Times are known only to about this factor. Within it, the better kind of answer goes first.
+_HANDICAPS = {"exact": 1 / 3, "approximate": 1, "statistical": 3}
 _LOOSER = (1.5, 2, 3, 4, 6)
 
 
@@ -131,7 +132,7 @@ class _Choice:
         exact = offer.verdict.accuracy == "exact"
         # Without bases every measure matters alike, and only throughputs have an estimate.
         first = exact and not self._has_bases and offer.work <= _CHEAP
-        return not first, offer.work / (_EXACT_IS_WORTH if exact else 1)
+        return not first, offer.work * _HANDICAPS[offer.verdict.accuracy]
 
     def result(self) -> Result:
         for offer in self._worth_trying():
