@@ -67,6 +67,12 @@ def test_a_folder_and_a_workbook_hold_the_fleet(typed, tables):
     )
 
 
+def test_each_table_may_state_its_own_unit(typed):
+    tables = {title: f"All times in days\n{text}" for title, text in LONG.items()}
+    tables["sites"] = "All times in hours\n" + LONG["sites"].replace(",2,", ",48,")
+    assert same_graph(typed(tables), FLEET)
+
+
 def test_names_are_matched_whatever_their_case(typed):
     network = typed(LONG | {"stock": LONG["stock"].replace("seal,depot", "Seal,DEPOT")})
     assert same_graph(network, FLEET)

@@ -111,10 +111,13 @@ def test_units_are_known_or_not_guessed(text, unit):
         "Location;Fleet size;On hand;mtbf;usage;Mechanics;Turnaround\n"
         "HQ;0;0;;;50;90\nmine;10;2;350;12 h/day;;",
         PLAIN.replace("repair_time", "repairTimeDays"),
+        ",,,weeks,,days\n" + PLAIN.replace("700", "100"),
+        "name,unit,depot,mine,remarks\nmachines,,,10,counted\nspares,pcs,0,2\nmtbf,weeks,,100\n"
+        "repairers,,50\nrepair_time,days,90",
         PLAIN.replace("mine", "Subtotal,10\nmine"),
         PLAIN + "\nFigures as of May\nSource: stores",
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_units_and_words_give_the_plain_table(typed, content):
     assert same_graph(typed(content), typed(PLAIN))

@@ -8,12 +8,11 @@ from typing import Any
 import attrs
 
 from sparenet.errors import ModelError, located
-from sparenet.formats import numerals, quantities
+from sparenet.formats.cells import FigureReader, is_blank, name_in
 from sparenet.formats.disk import warn
 from sparenet.formats.grids import HEAD_ROWS, Formatted, Grid, Sheet, Unreadable
-from sparenet.formats.headers import BLANKS, TEXT_FIELDS, Column, Header, as_text, header_row
+from sparenet.formats.headers import REMARK, TEXT_FIELDS, Column, Header, as_text, header_row
 from sparenet.formats.records import Reading, Record
-from sparenet.formats.syntax import parse_toml, plain
 from sparenet.formats.vocabulary import NRTS, SITE_TABLE, letters
 from sparenet.model import checks, units
 from sparenet.model.units import Unit
@@ -21,7 +20,7 @@ from sparenet.model.units import Unit
 Line = tuple[int, list[Any]]
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
-_ERRORS = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!|#+)")
+_SUBTOTAL = re.compile("sub-?total", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"\*|(notes?|sources?) ?:", re.IGNORECASE)
 _UNIT_SAID = re.compile(
     r"(?:(?:\ball (?:other )?|^\W*|[.:;(,] ?)times (?:are )?(?:given )?in|time unit:?) (\w+)",
@@ -56,9 +55,6 @@ class _Reader:
         self.of = f" of {place}" if place else ""
         self.key = {"stock": "part", "shops": "site"}.get(table, "name")
         self.columns: dict[str, Column] = {}
-        self.mark: str | None = None
-        self.sure = False
-        self.thousands: list[str] = []
 
     def _where(self, number: int, key: str = "", index: int | None = None) -> str:
         key = NRTS if key == "local_repair_probability" and NRTS in self.columns else key
@@ -77,9 +73,8 @@ class _Reader:
                 self.reading.problem(self.place, f"no header row with {self.key} was found; add it")
             return Table([], [], (), wide=False, sound=not lines)
         number, cells = lines[start]
-        headers, body = self._headers(cells, lines[start + 1 :])
+        headers, body = self._headers(lines, start)
         body, footnotes = self._without_footnotes(body)
-        self._read_prose([*lines[:start], *footnotes])
         wide = sites if "site" not in named or self.table == "parts" else ()
         header = Header(headers, [row for _, row in body], self.table, self.reading, wide)
         for index, problem in sorted(header.problems.items()):
@@ -89,24 +84,32 @@ class _Reader:
         if self.key not in self.columns:
             self.reading.problem(self._where(number), f"the column {self.key} is missing; add it")
             return Table([], [], (), wide=False, sound=False)
+        self._heed_units_said([*lines[:start], *footnotes])
         body = self._rows_of_figures(body, cells)
         self._tell_of_hidden(body)
         remarks = {index: headers[index] for index in sorted(header.remarks) if headers[index]}
         return self._table(self._without_spills(body, len(cells)), remarks, not header.problems)
 
-    def _headers(self, cells: list[Any], body: list[Line]) -> tuple[list[str], list[Line]]:
-        """A header for every column, with any row of units beneath joined on."""
+    def _headers(self, lines: list[Line], start: int) -> tuple[list[str], list[Line]]:
+        """A header for every column, with any row of units beside it joined on; and the body."""
+        cells, body = lines[start][1], lines[start + 1 :]
         width = max([len(cells), *(len(row) for _, row in body if not self.grid.delimiter)])
         headers = [*map(as_text, cells), *[""] * (width - len(cells))]
-        below = dict(enumerate(body[0][1][:width])) if body else {}
-        said = {i: c for i, c in below.items() if c not in (None, cells[i : i + 1] and headers[i])}
-        said = {i: cell for i, cell in said.items() if str(cell).casefold() not in BLANKS}
-        found = [
-            isinstance(c, str) and not c[0].isdigit() and units.unit_of(c) for c in said.values()
-        ]
-        if not (all(found) and any(unit and unit.kind != "count" for unit in found)) or 0 in said:
-            return headers, body
-        return [f"{h} ({said[i]})" if i in said else h for i, h in enumerate(headers)], body[1:]
+        below = _units_in(body[0][1], headers) if body else {}
+        said = below or (_units_in(lines[start - 1][1], headers) if start else {})
+        headers = [f"{h} ({said[i]})" if i in said else h for i, h in enumerate(headers)]
+        return headers, body[1:] if below else body
+
+    def _heed_units_said(self, prose: Sequence[Line]) -> None:
+        """A title or footnote may say that all the table's times are in some unit."""
+        for text in (cell for _, cells in prose for cell in cells if isinstance(cell, str)):
+            said = _UNIT_SAID.search(text)
+            unit = units.unit_of(said[1]) if said else None
+            for key, column in self.columns.items():
+                kind = units.kind_of(column.field)
+                if unit and unit.kind == "time" and not column.unit and kind in ("time", "rate"):
+                    self.columns[key] = attrs.evolve(column, unit=Unit(kind, unit.name))
+                    warn(f"Times{self.of} were taken to be in {unit.name}: {checks.show(text)}.")
 
     def _without_footnotes(self, body: list[Line]) -> tuple[list[Line], list[Line]]:
         """Footnotes are the last rows of one text each, after a gap or a row of totals."""
@@ -123,30 +126,21 @@ class _Reader:
                 return body[:place], body[place:]
         return body, []
 
-    def _read_prose(self, lines: Sequence[Line]) -> None:
-        """A title or footnote may say that all times are in some unit."""
-        for text in (cell for _, cells in lines for cell in cells if isinstance(cell, str)):
-            said = _UNIT_SAID.search(text)
-            unit = units.unit_of(said[1]) if said else None
-            if unit and unit.kind == "time" and self.reading.quantities.unit is None:
-                self.reading.quantities.unit = unit.name
-                warn(f"Times without a unit were taken to be in {unit.name}: {checks.show(text)}.")
-
     def _rows_of_figures(self, body: list[Line], header: list[Any]) -> list[Line]:
         """The rows without comments, repeated headers and totals."""
         key, indexes = self.columns[self.key].index, [c.index for c in self.columns.values()]
         rows = []
         for number, cells in body:
             name = cells[key] if key < len(cells) else None
-            if name is None and all(_is_blank(cells[i]) for i in indexes if i < len(cells)):
+            if name is None and all(is_blank(cells[i]) for i in indexes if i < len(cells)):
                 continue
             if name == header[key] and (_prose(cells) or self._is_header(cells, header)):
                 continue
             if isinstance(cells[0], str) and cells[0].startswith(("#", "```")) and _prose(cells):
                 continue
-            subtotal = isinstance(name, str) and name.casefold().startswith(
-                ("subtotal", "sub-total")
-            )
+            if self.grid.transposed and REMARK.fullmatch(letters(name)):
+                continue
+            subtotal = isinstance(name, str) and _SUBTOTAL.match(name)
             if subtotal or (name is None and any(map(_is_total, cells))):
                 self._tell_of_total(number)
             else:
@@ -193,33 +187,25 @@ class _Reader:
             self.reading.stop_if_wrong()
         return rows
 
-    def _find_decimal_mark(self, body: list[Line]) -> None:
-        indexes = [c.index for c in self.columns.values() if not self._is_text(c)]
-        cells = {row[i] for _, row in body for i in indexes if i < len(row)}
-        marks = numerals.decimal_marks(cell for cell in cells if isinstance(cell, str))
-        if self.reading.decimal:
-            marks = {numerals.MARKS[self.reading.decimal]}
-        self.sure = len(marks) == 1
-        usual = "." if not marks and self.grid.delimiter == "," else None
-        self.mark = marks.pop() if self.sure else usual
-
     def _is_text(self, column: Column) -> bool:
         return column.field in TEXT_FIELDS or (column.field == "shop" and self.table != SITE_TABLE)
 
     def _table(self, body: list[Line], remarks: dict[int, str], sound: bool) -> Table:
-        self._find_decimal_mark(body)
+        indexes = [c.index for c in self.columns.values() if not self._is_text(c)]
+        distinct = {row[i] for _, row in body for i in indexes if i < len(row)}
+        figures = FigureReader(distinct, self.grid.delimiter, self.reading)
         records = [Record({}, functools.partial(self._where, number)) for number, _ in body]
         for column in self.columns.values():
-            self._read_column(column, body, records)
+            self._read_column(column, body, records, figures)
         for (_, cells), record in zip(body, records, strict=True) if remarks else ():
             kept = ((h, cells[i]) for i, h in remarks.items() if i < len(cells))
             record.remarks = {
                 h: as_text(c) if isinstance(c, Formatted | Unreadable) else c for h, c in kept
             }
-        if self.thousands and not self.reading.decimal:
+        if figures.thousands and not self.reading.decimal:
             warn(
-                f"Since other numbers{self.of} have {self.mark!r} as their decimal mark, thousands "
-                f"were read in: {checks.some(self.thousands)}."
+                f"Since other numbers{self.of} have {figures.mark!r} as their decimal mark, "
+                f"thousands were read in: {checks.some(figures.thousands)}."
             )
         wide = [column for column in self.columns.values() if column.site is not None]
         stock = [row for record in records for row in self._wide_stock(record, wide)]
@@ -234,10 +220,12 @@ class _Reader:
                 rows.append(Record({"part": name, "site": column.site, "spares": spares}, where))
         return rows
 
-    def _read_column(self, column: Column, body: list[Line], records: list[Record]) -> None:
+    def _read_column(
+        self, column: Column, body: list[Line], records: list[Record], figures: FigureReader
+    ) -> None:
         index, key, place = column.index, column.key, self._where(0, column.key)
         key = "local_repair_probability" if key == NRTS else key
-        read = self._name if self._is_text(column) else self._figure
+        is_text = self._is_text(column)
         known: dict[Any, Any] = {}
         for (number, cells), record in zip(body, records, strict=True):
             cell = cells[index] if index < len(cells) else None
@@ -245,7 +233,7 @@ class _Reader:
                 continue
             try:
                 if cell not in known:
-                    known[cell] = read(_readable(cell), column, place)
+                    known[cell] = name_in(cell) if is_text else figures.figure(cell, column, place)
                 if (
                     known[cell] is not None
                     and record.values.setdefault(key, known[cell]) != known[cell]
@@ -255,86 +243,19 @@ class _Reader:
                 self.reading.problem(self._where(number, column.key), error, place)
                 record.spoilt = True
 
-    def _name(self, cell: Any, *_: object) -> str:
-        return cell if isinstance(cell, str) else as_text(cell)
-
-    def _figure(self, cell: Any, column: Column, place: str) -> Any:
-        field, kind = column.field, units.kind_of(column.field)
-        if _is_blank(cell):
-            return None
-        if field == "repairers" and checks.is_unlimited(cell):
-            return checks.UNLIMITED
-        if isinstance(cell, str) and cell.startswith("{"):
-            table = parse_toml(f"value = {cell}")["value"]
-            if field == "shop":
-                return self.reading.quantities.fields(table, None, f"{place}: ")
-            return self.reading.quantities.nested(table, kind, field, column.unit, place)
-        value, unit = self._number(cell, column)
-        value = self.reading.quantities.figure(value, kind, unit, place)
-        if kind == "percent" and unit is None and 1 + 1e-9 < value <= 100:
-            raise ModelError(f"{value:g} is over 1; write {value / 100:g} or {value:g}%")
-        if field == NRTS:
-            return round(1 - checks.probability(value, field), 15)
-        return plain(value) if isinstance(value, float) else value
-
-    def _number(self, cell: Any, column: Column) -> tuple[float, Unit | None]:
-        """A cell's number, and its own unit or else its column's."""
-        kind, unit = units.kind_of(column.field), column.unit
-        if isinstance(cell, Formatted):
-            own = units.unit_of(cell.label)
-            if own == Unit("percent"):  # The spreadsheet has divided it already.
-                return cell.value, _beside_percent(column)
-            return cell.value, _within(own, unit) if own and quantities.fits(own, kind) else unit
-        if not isinstance(cell, str):
-            return checks.number(cell, column.field), unit
-        digits, label = numerals.split(cell) or ("", "")
-        own = units.unit_of(label) if label else unit
-        if not digits or (label and own is None and kind == "count"):
-            raise numerals.not_a_number(cell)
-        value = numerals.read_number(digits, self.mark, sure=self.sure)
-        if numerals.EITHER_WAY.fullmatch(digits) and digits[-4] != self.mark:
-            self.thousands.append(checks.show(cell))
-        if label and own == Unit("percent") and kind == "rate":
-            return numerals.percent(value), _beside_percent(column)
-        if own and unit and (own.kind, unit.kind, own.name) == ("time", "share", unit.name):
-            return value, unit  # "8 h", under "Hours per day".
-        if label and (own is None or not quantities.fits(own, kind)):
-            raise quantities.misfit(column.field, label)
-        return value, own and _within(own, unit)
-
-
-def _within(own: Unit, column: Unit | None) -> Unit:
-    """A cell's unit says nothing against its column's if it is `pcs`, or `$` under `k$`."""
-    if column is not None and own.kind == "count":
-        return column
-    if column is not None and own.kind == column.kind == "money" and own.scale == 1:
-        return attrs.evolve(own, scale=column.scale)
-    return own
-
-
-def _beside_percent(column: Column) -> Unit | None:
-    """What is left of a column's unit for a cell that is a percentage itself."""
-    unit = column.unit
-    if unit is None or unit.kind in ("percent", "share"):
-        return None
-    return attrs.evolve(unit, scale=unit.scale * 100) if "%" in column.header else unit
-
 
 def _at(where: Callable[[str], str], column: str, key: str, field: str) -> str:
     """The place of a stock row that is one cell of wide stock."""
     return where(key if field == "part" else column)
 
 
-def _readable(cell: Any) -> Any:
-    if isinstance(cell, Unreadable):
-        raise ModelError(f"the cell holds {cell.why}")
-    if isinstance(cell, str) and _ERRORS.fullmatch(cell):
-        raise ModelError(f"the cell holds the error {cell}; mend its formula, or type the value")
-    return cell
-
-
-def _is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and cell.casefold() in BLANKS)
+def _units_in(cells: Sequence[Any], headers: Sequence[str]) -> dict[int, str]:
+    """The units of a row that holds nothing else, by column."""
+    pairs = enumerate(zip(cells, headers, strict=False))
+    said = {i: str(c) for i, (c, header) in pairs if not (is_blank(c) or c == header)}
+    found = [None if text[0].isdigit() else units.unit_of(text) for text in said.values()]
+    measures = {i: said[i] for i, u in zip(said, found, strict=True) if u and u.kind != "count"}
+    return measures if all(found) and 0 not in measures else {}
 
 
 def _is_total(cell: Any) -> bool:
