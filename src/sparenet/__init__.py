@@ -34,7 +34,8 @@ from sparenet.model.stations import (
 )
 from sparenet.model.validation import validate
 from sparenet.productform.aggregation import aggregate, flow_equivalent
-from sparenet.solving.dispatch import assess, solve
+from sparenet.solving.choice import solve
+from sparenet.solving.dispatch import assess
 from sparenet.solving.hooks import hookimpl
 from sparenet.solving.registry import plugin_problems, register, solvers, unregister
 from sparenet.solving.result import BaseMeasures, ClassMeasures, HalfWidths, Result, StationMeasures

@@ -10,15 +10,11 @@ import typer
 
 from sparenet.errors import ModelError
 from sparenet.formats import disk
-from sparenet.formats.files import RESULT_SUFFIXES, load
+from sparenet.formats.files import RESULT_SUFFIXES
 from sparenet.model import checks, limits
-from sparenet.model.network import Network
 
 _POWERS = {"k": "e3", "K": "e3", "M": "e6"}
 
-Model = Annotated[
-    Path, typer.Argument(metavar="MODEL", help="A TOML, JSON, CSV, TSV, XLSX or JMVA file.")
-]
 SolverName = Annotated[
     str | None,
     typer.Option("--solver", "-s", metavar="NAME", help="By default, the best for the model."),
@@ -38,18 +34,6 @@ PlotFile = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Also plot to an SVG, PNG or PDF file."),
 ]
-Encoding = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="The model file's code page, if it is not Unicode."),
-]
-Decimal = Annotated[
-    str | None,
-    typer.Option(metavar="point|comma", help="The decimal mark of a site table, to settle 1,250."),
-]
-
-
-def read(path: Path, encoding: str | None, decimal: Any) -> Network:
-    return load(path, encoding=encoding, decimal=decimal)
 
 
 def pairs(texts: Iterable[str] | None, flag: str) -> dict[str, str]:
