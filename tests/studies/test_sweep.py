@@ -51,8 +51,8 @@ def job_shop(repairers):
     ],
 )
 def test_a_path_changes_what_it_names(network, path, value, expected):
-    assert availabilities(sn.sweep(network, {path: [value]})) == pytest.approx(
-        [sn.solve(expected).availability]
+    assert availabilities(sn.sweep(network, {path: [value]}, "norton")) == pytest.approx(
+        [sn.solve(expected, "norton").availability]
     )
 
 
@@ -101,6 +101,46 @@ def test_ctrl_c_keeps_the_points_that_are_done():
 def test_a_bad_grid_is_refused_before_any_work(grid, message):
     with pytest.raises(sn.ModelError, match=message):
         sn.sweep(pair(), grid)
+
+
+def solvers_of(study):
+    return [point.measures[0]["solver"] for point in study.points]
+
+
+def test_it_keeps_to_one_solver_where_solve_would_change(registry):
+    @sn.register
+    class Picky(sn.solvers()["norton"]):
+        name = "picky"
+
+        def assess(self, network):
+            return (
+                sn.Cannot("no")
+                if network.nodes["depot.stock"]["station"].stock
+                else sn.Can("exact", 0)
+            )
+
+    assert [sn.solve(pair(spares)).solver == "picky" for spares in (0, 1)] == [True, False]
+    study = sn.sweep(pair(), {"depot.spares": range(4)}, workers=1)
+    assert len(set(solvers_of(study))) == 1
+    truth = [sn.solve(pair(spares), "ctmc").availability for spares in range(4)]
+    assert availabilities(study) == pytest.approx(truth, abs=0.005)
+
+
+def test_max_error_holds_at_every_point():
+    study = sn.sweep(pair(), {"depot.spares": range(3)}, max_error=1e-7, workers=1)
+    assert solvers_of(study) == ["ctmc"] * 3
+
+
+def test_it_says_when_a_point_needs_another_solver():
+    def build(number):
+        return exchange(
+            shop=sn.MultiServer(servers=1, time=sn.Gamma(mean=0.1, scv=1 + (number == 1)))
+        )
+
+    study = sn.sweep(build, {"number": range(12)}, workers=1)
+    usual, odd, *rest = solvers_of(study)
+    assert (set(rest), odd != usual) == ({usual}, True)
+    assert "may jump" in study.notes[0]
 
 
 GRID = {"depot.spares": range(3), "bases.*.spares": [0, 1]}

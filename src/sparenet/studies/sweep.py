@@ -18,13 +18,15 @@ from sparenet.runtime import interrupts
 from sparenet.runtime.bars import progress
 from sparenet.runtime.parallel import Pool, as_done, pool
 from sparenet.runtime.parcel import UnsendableError, WorkersLostError
-from sparenet.solving.dispatch import SolverChoice, candidates, solve_among
-from sparenet.solving.solver import Solver
+from sparenet.solving.choice import DEFAULT_ERROR
+from sparenet.solving.dispatch import SolverChoice, candidates
 from sparenet.studies.parameters import Parameters
 from sparenet.studies.registered import Registered
+from sparenet.studies.steady import Choice
 from sparenet.tables import Row, Table, columns
 
 _SECONDS_BEFORE_SHARING = 0.7  # About what it costs to start worker processes.
+_LARGE = 2000  # Stations.
 
 
 @attrs.frozen(kw_only=True)
@@ -83,19 +85,20 @@ def _cell(value: Any) -> Any:
 @attrs.frozen(eq=False)
 class _Task:
     build: Callable[[Mapping[str, Any]], Graph]
-    solvers: Sequence[Solver]
+    choice: Choice
     registered: Registered | None = None
 
     def __call__(self, values: Mapping[str, Any]) -> SweepPoint:
         if self.registered:
             self.registered.install()
         try:
-            result = solve_among(self.build(values), self.solvers)
+            result = self.choice.solve(self.build(values))
         except Exception as error:  # noqa: BLE001 - a user's own builder may raise anything
             kind = "" if isinstance(error, SparenetError) else f"{type(error).__name__}: "
             return SweepPoint(values=values, error=f"{kind}{error}")
         shared: Row = {"fleet_availability": result.availability} if result.bases else {}
         shared |= {"solver": result.solver, "accuracy": result.accuracy}
+        shared["error_estimate"] = result.error_estimate
         rows = result.rows("bases" if result.bases else "stations")
         return SweepPoint(
             values=values, measures=[row | shared for row in rows], notes=result.notes
@@ -109,6 +112,7 @@ def sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    max_error: float | None = None,
     **options: object,
 ) -> Sweep:
     """Solve `model` for every combination of the values in `grid`.
@@ -116,15 +120,22 @@ def sweep(
     The keys of `grid` are paths such as `"depot.spares"`, `"bases.*.failure_rate"` or
     `"stations.shop.servers"`. If `model` is a function that returns a network, they are its keyword
     arguments. Points run on `workers` cores, by default all, or on the Dask cluster at `scheduler`.
+    With no `solver` named, it keeps to one where it can: within `max_error`, or by default within
+    0.005 if the whole sweep is still quick.
+
     A point that fails is recorded. Ctrl-C, or the death of a worker, ends the sweep and returns the
     points that are done.
     """
     points = _points(grid)
+    if max_error is not None and solver is not None:  # A named solver gets all keywords.
+        options, max_error = {**options, "max_error": max_error}, None
+    tolerance = None if max_error is None else checks.probability(max_error, "max_error")
+    choice = Choice(candidates(solver, options), tolerance)
     if callable(model):
-        task = _Task(lambda values: model(**values), candidates(solver, options))
+        task = _Task(lambda values: model(**values), choice)
     else:
         validate(model)
-        task = _Task(Parameters(model, grid).apply, candidates(solver, options))
+        task = _Task(Parameters(model, grid).apply, choice)
     run = _Run(task, points)
     try:
         with pool(workers, scheduler) as shared:
@@ -154,7 +165,7 @@ class _Run:
             parameters=tuple(parameters),
             points=tuple(self.done[number] for number in sorted(self.done)),
             interrupted=interrupted,
-            remarks=tuple(self.remarks),
+            remarks=(*self.remarks, *self._on_solvers()),
         )
 
     def solve(self, shared: Pool, *, insist: bool) -> None:
@@ -166,6 +177,7 @@ class _Run:
                 self.done[number] = point
                 report(len(self.done) / len(self._points))
 
+            self._choose()
             self._here(keep, 0 if insist else _SECONDS_BEFORE_SHARING)
             try:
                 self._at_workers(keep, shared)
@@ -174,6 +186,42 @@ class _Run:
                     raise
                 self.remarks.append(f"The sweep ran on one core, since {error}.")
                 self._here(keep, math.inf)
+
+    def _choose(self) -> None:
+        if len(self._task.choice.solvers) > 1:
+            choice = self._task.choice.fitted(list(self._probes()), len(self._points))
+            self._task = attrs.evolve(self._task, choice=choice)
+
+    def _probes(self) -> Iterator[Graph]:
+        """The networks at the ends of the grid and, if they are small, at some points between."""
+        last = len(self._points) - 1
+        for tried, number in enumerate(
+            dict.fromkeys([0, last, last // 2, last // 4, 3 * last // 4])
+        ):
+            try:
+                network = self._task.build(self._points[number])
+                validate(network)
+            except Exception:  # noqa: BLE001 - the point will record it
+                continue
+            yield network
+            if tried and len(network) > _LARGE:
+                return
+
+    def _on_solvers(self) -> Iterator[str]:
+        rows = [point.measures[0] for point in self.done.values() if point.measures]
+        names = sorted({row["solver"] for row in rows})
+        if names[1:]:
+            yield (
+                f"No one solver suited every point, so {' and '.join(names)} share them. A curve "
+                "may jump where they change."
+            )
+        choice = self._task.choice
+        worst = max((row["error_estimate"] or 0.0 for row in rows if "base" in row), default=0.0)
+        if choice.solvers[1:] and choice.max_error is None and worst > DEFAULT_ERROR:
+            yield (
+                f"Some points may be off by {worst:.2g}. For closer ones, set --max-error "
+                "(max_error in Python)."
+            )
 
     def _left(self) -> list[int]:
         return [number for number in range(len(self._points)) if number not in self.done]
