@@ -188,9 +188,10 @@ def test_toml_takes_units_too(typed):
         (PLAIN.replace("mtbf", "Removals per 1000 FH"), "'failure_rate' or 'demand_rate'"),
         (PLAIN.replace("90", "3-1000 days"), "'3-1000 days' is not a number"),
         (PLAIN.replace("mtbf", "MTBF 2024 (h)"), "did you mean 'mtbf'"),
+        (PLAIN.replace("spares", "Annual usage"), "stands for usage, and its unit does not fit"),
         (PLAIN.replace("machines", "x"), "the column machines is missing"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_doubtful_is_asked(typed, content, message):
     with pytest.raises(sn.ModelError, match=message):

@@ -156,8 +156,8 @@ def _meaning(phrase: str, table: str) -> Meaning | None:
             if (unit := units.unit_of(" ".join(tail))) is None:
                 continue
             word = "".join(head)
-            if (word, unit.kind) == ("usage", "rate"):  # A storekeeper's "annual usage".
-                word = "demand"
+            if (word, unit.kind) == ("usage", "rate") and "usage" not in FIELDS[table]:
+                word = "demand"  # A storekeeper's "annual usage". Of a site, it may be hours.
             # In "Transport (days)" the unit says that it is the time.
             meaning = vocabulary.get(word) or vocabulary.get(word + unit.kind)
             if meaning and meaning.field == "demand_rate" and word != "demandrate":
