@@ -29,6 +29,22 @@ def test_formulas_stay_text_in_xlsx(tmp_path):
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
 
 
+def test_a_study_may_lay_out_its_own_sheets_with_filters_and_sums_of_money(tmp_path):
+    class Study:
+        rows = to_dict = dict
+
+        def sheets(self, table, *, workbook):
+            return {
+                table: [{"part": "007", "value": 1250.5}],
+                "about": [{"item": "a", "value": 0.5}],
+            }
+
+    sn.save_result(Study(), tmp_path / "out.xlsx", "orders")
+    orders, about = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    assert (orders.title, orders.auto_filter.ref, orders["A2"].value) == ("orders", "A1:B2", "007")
+    assert (orders["B2"].number_format, about["B2"].number_format) == ("#,##0.00", "General")
+
+
 def test_json_comes_back_whole_and_never_holds_nan(tmp_path):
     sn.save_result(RESULT, tmp_path / "out.json")
     with pytest.raises(sn.ModelError, match="cannot be written as JSON"):

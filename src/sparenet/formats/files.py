@@ -16,7 +16,7 @@ from sparenet.formats.writing import FOLDER, check_form, has_parts, model_files
 from sparenet.model import checks
 from sparenet.model.network import FILE_NOTES, NOTES, Graph, Network, without_collection
 from sparenet.model.validation import validate
-from sparenet.solving.result import Result, TableName
+from sparenet.solving.result import Result
 from sparenet.tables import Row
 
 MODEL_SUFFIXES = (".toml", ".json", ".csv", ".tsv", ".xlsx", ".jmva")
@@ -132,11 +132,19 @@ class Tabular(Protocol):
     def to_dict(self) -> Mapping[str, Any]: ...
 
 
-def save_result(result: Tabular, path: PathLike, table: TableName | None = None) -> None:
+@runtime_checkable
+class Sheeted(Protocol):
+    """A study with several tables, which lays out its own."""
+
+    def sheets(self, table: Any, *, workbook: bool) -> Mapping[str, Sequence[Row]]: ...
+
+
+def save_result(result: Tabular, path: PathLike, table: str | None = None) -> None:
     """Write a result or a study as JSON, XLSX, CSV or TSV. A failure leaves an old file intact.
 
     JSON holds everything, and XLSX all the tables of a `Result`. CSV and TSV hold one `table`: by
-    default the bases, or the stations if there are no bases.
+    default the bases, or the stations if there are no bases. Of an `Optimum` they hold the curve,
+    or the `table` named; `"orders"` as XLSX is the whole workbook for a buyer.
     """
     suffix = disk.check_target(path, RESULT_SUFFIXES)
     if not isinstance(result, Tabular):
@@ -145,6 +153,8 @@ def save_result(result: Tabular, path: PathLike, table: TableName | None = None)
         data = (to_json(result.to_dict()) + "\n").encode()
     elif isinstance(result, Result):
         data = sheets.to_bytes(_result_tables(result, table, every=suffix == ".xlsx"), suffix)
+    elif isinstance(result, Sheeted):
+        data = sheets.to_bytes(result.sheets(table, workbook=suffix == ".xlsx"), suffix)
     else:
         notes = [{"item": "note", "value": note} for note in getattr(result, "notes", ())]
         tables = {type(result).__name__.lower(): result.rows()}

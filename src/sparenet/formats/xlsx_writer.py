@@ -25,22 +25,24 @@ _PROPERTIES = "docProps/core.xml"
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
 _FONT = '<sz val="11"/><name val="Calibri"/>'
-_BOLD, _TEXT = 1, 2
+_BOLD, _TEXT, _MONEY = 1, 2, 3
 _STYLES = (
     f'<styleSheet {_MAIN}><fonts count="2"><font>{_FONT}</font><font><b/>{_FONT}</font></fonts>'
     '<fills count="2"><fill><patternFill patternType="none"/></fill>'
     '<fill><patternFill patternType="gray125"/></fill></fills>'
     '<borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>'
     '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>'
-    '<cellXfs count="3"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>'
+    '<cellXfs count="4"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>'
     '<xf numFmtId="0" fontId="1" fillId="0" borderId="0" xfId="0" applyFont="1"/>'
     '<xf numFmtId="49" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>'
+    '<xf numFmtId="4" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>'
     "</cellXfs>"
     '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
     "</styleSheet>"
 )
 # Excel would turn a part number such as 00123 into a number, unless its column is of text.
 _NAME_COLUMNS = ("name", "part", "parent", "site", "supplier")
+_MONEY_COLUMNS = ("unit_price", "value", "worth", "worth_today", "spend", "sell_value", "cost")
 
 Tips = Mapping[str, Mapping[str, str]]
 
@@ -143,9 +145,10 @@ def _relationships(types: Mapping[str, str]) -> str:
 
 def _sheet(header: Sequence[str], rows: Sequence[Row], tips: Mapping[str, str]) -> Iterator[str]:
     letters = {key: column_letter(index) for index, key in enumerate(header)}
+    extent = f"A1:{column_letter(max(len(header) - 1, 0))}{len(rows) + 1}"
     yield (
-        f'<worksheet {_MAIN}><dimension ref="A1:{column_letter(max(len(header) - 1, 0))}'
-        f'{len(rows) + 1}"/><sheetViews><sheetView workbookViewId="0"><pane ySplit="1" '
+        f'<worksheet {_MAIN}><dimension ref="{extent}"/>'
+        '<sheetViews><sheetView workbookViewId="0"><pane ySplit="1" '
         'topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>'
     )
     if header:
@@ -153,7 +156,9 @@ def _sheet(header: Sequence[str], rows: Sequence[Row], tips: Mapping[str, str]) 
     yield '<sheetData><row r="1">'
     yield from (_cell(f"{letter}1", key, _BOLD) for key, letter in letters.items())
     yield "</row>"
-    styled = [(key, letter, _TEXT * (key in _NAME_COLUMNS)) for key, letter in letters.items()]
+    listing = list(header) != ["item", "value"]  # That is a sheet of facts of all kinds.
+    styles = dict.fromkeys(_NAME_COLUMNS, _TEXT) | dict.fromkeys(_MONEY_COLUMNS, _MONEY * listing)
+    styled = [(key, letter, styles.get(key, 0)) for key, letter in letters.items()]
     for number, row in enumerate(rows, 2):
         cells = [
             _cell(f"{letter}{number}", value, style)
@@ -162,6 +167,8 @@ def _sheet(header: Sequence[str], rows: Sequence[Row], tips: Mapping[str, str]) 
         ]
         yield f'<row r="{number}">{"".join(cells)}</row>'
     yield "</sheetData>"
+    if header and listing:
+        yield f'<autoFilter ref="{extent}"/>'
     if tips:
         yield f'<dataValidations count="{len(tips)}">'
         for key, tip in tips.items():
@@ -180,11 +187,11 @@ def _column(number: int, key: str, rows: Sequence[Row]) -> str:
 
 def _cell(reference: str, value: Any, style: int) -> str:
     if isinstance(value, float) and math.isfinite(value):
-        return f'<c r="{reference}"><v>{float(value)!r}</v></c>'
+        return f'<c r="{reference}" s="{style}"><v>{float(value)!r}</v></c>'
     if isinstance(value, bool):
         return f'<c r="{reference}" t="b"><v>{value:d}</v></c>'
     if not isinstance(value, str) and isinstance(value, int | numbers.Integral):
-        return f'<c r="{reference}"><v>{value}</v></c>'
+        return f'<c r="{reference}" s="{style}"><v>{value}</v></c>'
     text = str(value)
     if len(text) > LONGEST_TEXT:
         warn(f"Text was cut at {LONGEST_TEXT:,} characters, all that Excel holds in a cell.")
