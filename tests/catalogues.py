@@ -44,3 +44,15 @@ def catalogue(parts, bases, load=0.8, seed=1, shops=4, machines=20):
         for i, mean in enumerate(means)
     ]
     return sn.multi_echelon(sites, listed, staff, stock)
+
+
+def with_idle_parts(count):
+    """Five machines and one part that matters, beside some that come at once or never fail."""
+    parts = [
+        sn.Part("real", failure_rate=1, repair_time=0.2),
+        sn.Part("idle", failure_rate=0, lead_time=9),
+    ]
+    parts += [sn.Part(f"instant{i}", failure_rate=0.02, lead_time=0) for i in range(count)]
+    held = {"real": 1, "idle": 3} | {f"instant{i}": i % 2 for i in range(count)}
+    stock = [sn.Stock(part, "fleet", spares) for part, spares in held.items()]
+    return sn.multi_echelon([sn.Site("fleet", machines=5)], parts, stock=stock)

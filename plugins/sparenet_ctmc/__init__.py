@@ -19,6 +19,7 @@ __all__ = ["Ctmc"]
 
 _MOST_LOOPS = 2000
 _UNCOUNTED = 10  # A count that was given up is about this many times too low.
+_TOO_LATE = "The chance of no shortage is left out. For it, ask for earlier times."
 _UNORDERED = (
     "The order of waiting jobs is left out, and a random one goes next. That is close to first "
     "come first served, but not the same."
@@ -100,6 +101,12 @@ class Ctmc(Solver):
                 lambda: self._stationary(generator, lambda: None).probabilities,
                 report,
             )
+            spells = [
+                transient.survival(generator.rates, present >= machines, times, report)
+                for present, machines in measures.at_cells(generator)
+            ]
+        unbroken = [tuple(spell.clip(0, 1).tolist()) for spell in spells if spell is not None]
+        known = len(unbroken) == len(spells)
         names, exact = list(generator.chain.structure.bases), generator.chain.exact
         whole, running = values.T[: len(names)].clip(0, 1), values.T[len(names) :]
         return Transient(
@@ -108,8 +115,9 @@ class Ctmc(Solver):
             times=tuple(times),
             availability=dict(zip(names, map(tuple, whole.tolist()), strict=True)),
             operating=dict(zip(names, map(tuple, running.tolist()), strict=True)),
+            no_shortage=dict(zip(names, unbroken, strict=True)) if known else None,
             diagnostics={"states": len(generator.states), "method": method},
-            notes=() if exact else (_UNORDERED,),
+            notes=(_UNORDERED,) * (not exact) + (_TOO_LATE,) * (not known),
         )
 
     def _plan(self, network: Graph, *, stationary: bool = True) -> tuple[Chain, int, bool]:

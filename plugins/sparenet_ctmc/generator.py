@@ -15,7 +15,7 @@ from sparenet_ctmc.chain import Chain
 from sparenet_ctmc.encoding import Code, Ints, encode, stocked_start
 
 _ROWS_AT_A_TIME = 100_000  # So that Ctrl-C and the progress bar get a turn.
-_INTERPRETED_ROWS = 100
+_INTERPRETED_ROWS = 4  # Long cascades can make a row far slower than foreseen.
 
 
 @attrs.frozen(eq=False)

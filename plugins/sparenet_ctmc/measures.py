@@ -1,13 +1,13 @@
 """The measures of a network, from the probabilities of its chain's states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sparenet import BaseMeasures, StationMeasures
 from sparenet.analysis import Array, Flow, Name, Structure, visit_ratios
 from sparenet.solving import base_measures, station_measures
-from sparenet_ctmc.encoding import COUNT, SHELF, STOCK_NUMBER, TOTAL, read
+from sparenet_ctmc.encoding import COUNT, SHELF, STOCK_NUMBER, TOTAL, Ints, read
 from sparenet_ctmc.generator import Generator
 
 
@@ -80,14 +80,17 @@ def _throughputs(checked: Structure, homeward: dict[str, float]) -> dict[Flow, d
     return found
 
 
-def observer(generator: Generator) -> Callable[[Array], Array]:
-    """Maps a distribution to each base's availability, then each base's running machines."""
+def at_cells(generator: Generator) -> Iterator[tuple[Ints, int]]:
+    """For each base, the items at its cell in every state, and its machines."""
     place = {name: i for i, name in enumerate(generator.chain.at)}
-    whole, running = [], []
     for cell in generator.chain.structure.bases.values():
         field = generator.code.stations[place[cell.station], TOTAL]
-        present = read(generator.code, generator.states, field)
-        whole.append(present >= cell.machines)
-        running.append(np.minimum(present, cell.machines))
+        yield read(generator.code, generator.states, field), cell.machines
+
+
+def observer(generator: Generator) -> Callable[[Array], Array]:
+    """Maps a distribution to each base's availability, then each base's running machines."""
+    whole = [present >= machines for present, machines in at_cells(generator)]
+    running = [np.minimum(present, machines) for present, machines in at_cells(generator)]
     rewards = np.array([*whole, *running], dtype=float)
     return lambda distribution: np.asarray(rewards @ distribution)

@@ -1,11 +1,23 @@
 """The `simulation` solver: compiled discrete-event simulation of any network."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import attrs
+import numpy as np
 
-from sparenet import Can, Cannot, HalfWidths, Result, Solver, SolverError, Verdict, hookimpl
+from sparenet import (
+    Can,
+    Cannot,
+    HalfWidths,
+    Result,
+    Solver,
+    SolverError,
+    Transient,
+    Verdict,
+    hookimpl,
+)
 from sparenet.analysis import Graph, Structure, lanes, structure
 from sparenet.solving import pool, progress, startup_seconds
 from sparenet_simulation import caveats
@@ -128,6 +140,48 @@ class Simulation(Solver):
                 "converged": settled and reached <= self.precision,
             },
             notes=[*doubts, *self._missed(reached), *caveats.rarity_notes(bases)],
+        )
+
+    def transient(self, network: Graph, times: Sequence[float]) -> Transient:
+        """The bases at each of `times`, from a fully stocked start."""
+        from sparenet_simulation import model
+        from sparenet_simulation.transient import Course
+
+        checked = structure(network)
+        arrays = model.build(checked, lanes(checked))
+        moments, order = np.unique(times, return_inverse=True)
+        course = Course(arrays, moments.tolist(), model.cells(checked), self.seed)
+        with (
+            pool(self.workers, self.scheduler, threads=True) as workers,
+            progress("Simulating") as report,
+        ):
+            course.run(self.precision, self.max_events, workers, report)
+        found, reached = course.estimates(), course.imprecision()
+        values, widths = (
+            {
+                measure: dict(
+                    zip(checked.bases, map(tuple, pair[i][order].T.tolist()), strict=True)
+                )
+                for measure, pair in found.items()
+            }
+            for i in (0, 1)
+        )
+        return Transient(
+            solver=self.name,
+            accuracy="statistical",
+            times=tuple(times),
+            availability=values["availability"],
+            operating=values["operating"],
+            no_shortage=values["no_shortage"],
+            half_widths=widths,
+            diagnostics={
+                "events": course.events,
+                "seed": self.seed,
+                "replications": course.replications,
+                "precision": reached,
+                "converged": reached <= self.precision,
+            },
+            notes=self._missed(reached),
         )
 
     def _warm(self, runs: "Replications", observer: "Bases", batch: float) -> tuple[bool, float]:

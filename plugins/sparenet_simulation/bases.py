@@ -17,7 +17,7 @@ from sparenet_simulation.intervals import (
     spread,
     widths_of,
 )
-from sparenet_simulation.model import visited
+from sparenet_simulation.model import cells
 from sparenet_simulation.replications import Replications
 
 
@@ -39,8 +39,7 @@ class Bases:
 
     def __init__(self, checked: Structure, lanes: Sequence[Lane], runs: Replications) -> None:
         self._checked, self._lanes, self._runs = checked, lanes, runs
-        place = {name: i for i, name in enumerate(visited(checked))}
-        self._cells = np.array([place[cell.station] for cell in checked.bases.values()])
+        self._cells = cells(checked)
         self._homes: dict[str, int] = {}
         self._away: dict[Name, list[int]] = {}
         for i, lane in enumerate(lanes):

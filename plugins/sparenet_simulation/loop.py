@@ -30,17 +30,23 @@ def run(model: Model, state: State, rng: Generator, duration: float, last_event:
 
     If the state is left cramped, give it room and repeat the call.
     """
-    cursor, due = state.cursor[0], state.agenda.due
+    return _stop(model, state) if advance(model, state, rng, duration, last_event) else 0.0
+
+
+@compiled_in_place
+def advance(model: Model, state: State, rng: Generator, until: float, last_event: int) -> bool:
+    """Go from event to event. False if it had to pause, because the state is cramped."""
+    cursor = state.cursor[0]
     resume(state)
     while _move_all(model, state, rng):
         _end_event(model, state)
-        if due[1] > duration:
-            cursor.now = duration
-            return _stop(model, state)
+        if state.agenda.due[1] > until:
+            cursor.now = until
+            return True
         if cursor.events == last_event:
-            return _stop(model, state)
+            return True
         _end_service(model, state, rng)
-    return 0.0
+    return False
 
 
 @compiled_in_place

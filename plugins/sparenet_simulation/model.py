@@ -64,6 +64,12 @@ def visited(checked: Structure) -> list[Name]:
     return [name for name, flows in checked.visitors.items() if flows]
 
 
+def cells(checked: Structure) -> Ints:
+    """The number of each base's cell."""
+    place = {name: i for i, name in enumerate(visited(checked))}
+    return np.array([place[cell.station] for cell in checked.bases.values()], dtype=np.int64)
+
+
 def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
     place = {name: i for i, name in enumerate(visited(checked))}
     stations = [checked.stations[name] for name in place]
@@ -74,8 +80,7 @@ def build(checked: Structure, lanes: Sequence[Lane]) -> Model:
         if lane.flow.population and lane.station == lane.flow.origin
     ]
     machines = np.zeros(len(place), dtype=np.int64)
-    for cell in checked.bases.values():
-        machines[place[cell.station]] = cell.machines
+    machines[cells(checked)] = [cell.machines for cell in checked.bases.values()]
 
     table = np.zeros(len(lanes) + len(entrances), dtype=LANE)
     own = table[: len(lanes)]

@@ -75,7 +75,8 @@ class Replications:
             results = (self._pool.map if share else map)(task, [self._all[i] for i in running])
             for i, replication in zip(running, results, strict=True):
                 self._all[i] = replication
-                report(max(self._done(duration), self.events / budget))
+                if share:
+                    report(max(self._done(duration), self.events / budget))
             rounds += 1
         self.clock += duration * self._done(duration)
         return not any(replication.time_left > 0 for replication in self._all)

@@ -97,8 +97,8 @@ def stocked_start(model: Model) -> State:
         bins=np.zeros(2 * _FIRST_BINS * size + 1000),
         movers=_grown(np.repeat(entrances, model.populations)[::-1], jobs + 16),
         ahead=np.zeros(len(model.routes) // WIDE + 1, dtype=DRAWN),
-        agenda=_empty_agenda(4),
-        places=np.zeros(64, dtype=PLACE),
+        agenda=_empty_agenda(min(1 << (jobs + 1).bit_length(), 256)),
+        places=np.zeros(256, dtype=PLACE),
         sharers=np.zeros(model.heap_starts[-1], dtype=SHARER),
         work=np.zeros(size),
     )

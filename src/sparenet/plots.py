@@ -26,6 +26,11 @@ __all__ = ["availability", "cost_curve", "distribution", "save", "sweep", "trans
 
 _BLUE, _ORANGE = "#1f6fb2", "#c2570c"
 _MOST_BARS, _MOST_NAMED_LINES = 60, 10
+_OVER_TIME = {
+    "availability": "availability",
+    "operating": "machines running",
+    "no_shortage": "chance of no shortage so far",
+}
 
 
 def _literal(name: object, most: int = 40) -> str:
@@ -134,12 +139,13 @@ def cost_curve(
 
 def _lines(
     ax: "Axes", series: Mapping[str, tuple[Sequence[Any], Sequence[Any]]], marker: str
-) -> None:
+) -> list[Any]:
     named = len(series) <= _MOST_NAMED_LINES
     style: dict[str, Any] = {"marker": marker, "ms": 4} if named else {"color": _BLUE, "alpha": 0.3}
     drawn = [ax.plot(xs, np.array(ys, dtype=float), **style)[0] for xs, ys in series.values()]
     if named and any(series):
         ax.legend(drawn, [_literal(name, 60) for name in series], frameon=False, fontsize=9)
+    return drawn
 
 
 def sweep(
@@ -169,16 +175,23 @@ def sweep(
     return _finished(ax, _literal(across, 70), printable(up).replace("_", " "))
 
 
-def transient(course: Transient, ax: "Axes | None" = None) -> "Figure":
-    """Each base's availability over time."""
+def transient(course: Transient, ax: "Axes | None" = None, *, y: str = "availability") -> "Figure":
+    """Each base's `availability`, `operating` or `no_shortage` over time, with any intervals."""
+    checks.keys({y: None}, list(_OVER_TIME))
+    if getattr(course, y) is None:
+        raise NotApplicableError(f"solver {course.solver!r} gave no {y} to plot")
     ax, order = _axes(ax), np.argsort(course.times)
     times = [course.times[i] for i in order]
-    _lines(
-        ax,
-        {name: (times, [values[i] for i in order]) for name, values in course.availability.items()},
-        "",
-    )
-    return _finished(ax, "time", "availability")
+    series = {
+        name: (times, [values[i] for i in order]) for name, values in getattr(course, y).items()
+    }
+    drawn = _lines(ax, series, "")
+    if course.half_widths and len(series) <= _MOST_NAMED_LINES:
+        for line, (name, (_, values)) in zip(drawn, series.items(), strict=True):
+            widths = np.array(course.half_widths[y][name])[order]
+            band = np.subtract(values, widths), np.add(values, widths)
+            ax.fill_between(times, *band, color=line.get_color(), alpha=0.2, lw=0)
+    return _finished(ax, "time", _OVER_TIME[y])
 
 
 def save(figure: "Figure", path: PathLike) -> None:

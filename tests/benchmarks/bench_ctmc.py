@@ -1,9 +1,14 @@
 """exact chains, built and solved, once compiled"""
 
+import os
+import subprocess
+import sys
+import tempfile
+
 import sparenet as sn
 from tests.benchmarks.baselines import dictionary_chain
 from tests.benchmarks.measuring import in_fresh_process, show, timed
-from tests.fleets import PROBLEMS, base, depot, problem
+from tests.fleets import PROBLEMS, base, depot, pair, problem
 
 
 def million():
@@ -14,7 +19,23 @@ def million():
     return seconds, result.diagnostics["states"]
 
 
+def cold_process(solver):
+    """The time of a whole `sparenet solve` of 1,508 states, with nothing in the cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        sn.save(pair(), f"{folder}/pair.toml")
+        command = [sys.executable, "-m", "sparenet", "solve", f"{folder}/pair.toml", "-s", solver]
+        cold = os.environ | {"NUMBA_CACHE_DIR": folder}
+        return timed(lambda: subprocess.run(command, env=cold, capture_output=True, check=True))[0]
+
+
 def main():
+    ctmc, norton = (min(cold_process(name) for _ in range(3)) for name in ("ctmc", "norton"))
+    show(
+        "a small chain from a cold cache, against a norton process",
+        ctmc / norton,
+        "times",
+        at_most=5,
+    )
     sn.solve(problem(2), "ctmc")
     ours, result = timed(lambda: sn.solve(problem(4), "ctmc"), repeats=3)
     theirs, (availability, states) = timed(lambda: dictionary_chain(PROBLEMS[4]), repeats=3)

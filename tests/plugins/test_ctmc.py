@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -6,11 +8,14 @@ from scipy.linalg import expm
 
 import sparenet as sn
 from sparenet.solving.markov import stationary
-from sparenet_ctmc import Ctmc
+from sparenet_ctmc import Ctmc, memory
+from tests import random_networks
 from tests.agreement import assert_agree
 from tests.benchmarks.baselines import dictionary_chain
+from tests.catalogues import catalogue, with_idle_parts
 from tests.fleets import (
     PROBLEMS,
+    ROOT,
     SINGLE_BASE,
     base,
     depot,
@@ -129,6 +134,59 @@ def test_declines_what_is_too_large_with_the_size_and_an_alternative(network, me
         sn.solve(network, "ctmc")
 
 
+def test_thousands_of_parts_are_declined_unseen():
+    assert "over 2,000 repair loops" in sn.assess(catalogue(1001, 1))["ctmc"].reason
+
+
+def test_parts_that_come_at_once_or_never_fail_change_nothing():
+    result = sn.solve(with_idle_parts(60), "ctmc")
+    alone = sn.solve(exchange(stock=1, shop=sn.AmpleServer(time=0.2)), "norton")
+    assert result.availability == pytest.approx(alone.availability, abs=1e-10)
+    assert result.diagnostics["states"] == 7
+    instant = result.stations["fleet.instant0"]
+    assert (instant.fill_rate, instant.mean_number) == pytest.approx((1, 0))
+    assert result.stations["fleet.idle"].mean_stock == 3
+
+
+@pytest.mark.parametrize("seed", range(7))
+def test_plain_python_and_compiled_code_give_the_same_result(seed, monkeypatch):
+    network, results = random_networks.graph(seed, False, 1 + seed % 2), []
+    for interpret in (True, False):
+        monkeypatch.setattr(
+            "sparenet.runtime.compiling._Kernel.can_interpret", lambda *_, yes=interpret: yes
+        )
+        results.append(sn.solve(network, "ctmc"))
+    assert_agree(*results, 1e-13)
+
+
+@pytest.mark.parametrize(
+    ("groups", "limits"),
+    [
+        ("0::/jobs/ours", {"jobs/memory.max": "2000000", "jobs/ours/memory.max": "max"}),
+        ("0::/", {"memory.max": "2000000"}),
+        ("5:cpu:/\n4:memory:/docker/elsewhere", {"memory/memory.limit_in_bytes": "2000000"}),
+    ],
+)
+def test_it_takes_half_of_what_a_container_allows(groups, limits, tmp_path):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in limits.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert memory.allowance(tmp_path) == 1_000_000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_it_declines_a_chain_that_ulimit_has_no_room_for():
+    script = (
+        "import resource, sparenet as sn; from tests.fleets import ring;"
+        "network = ring(250, **dict.fromkeys('abcd', sn.AmpleServer(rate=1)));"
+        "resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9));"
+        "sn.solve(network, 'ctmc')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert "half of the memory at hand" in done.stderr
+
+
 @pytest.mark.parametrize("repair", [3, 1e6])
 def test_one_machine_follows_the_textbook_curve(repair):
     network = ring(1, cell=sn.AmpleServer(rate=1), shop=sn.AmpleServer(rate=repair))
@@ -152,7 +210,7 @@ def test_a_stocked_start_follows_the_matrix_exponential():
 def test_the_far_future_is_the_steady_state():
     course = sn.transient(problem(2), [0, 1e9])
     assert course.availability["1"] == pytest.approx([1, 0.868125494], abs=1e-8)
-    assert course.to_pandas().shape == (4, 4)
+    assert course.to_pandas().shape == (4, 5)
 
 
 def test_only_some_solvers_follow_time():

@@ -1,9 +1,15 @@
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import sparenet as sn
+from sparenet.analysis import structure
+from sparenet_simulation import Simulation
+from sparenet_simulation.forecast import forecast
+from tests import random_networks
+from tests.catalogues import catalogue, with_idle_parts
 from tests.fleets import PROBLEMS, base, depot, exchange, pair, problem, ring
 
 
@@ -128,6 +134,94 @@ def test_it_says_when_it_never_saw_a_shortage():
     assert "Never saw a shortage at 'plant'" in result.notes[0]
 
 
+def test_intervals_on_rare_misses_hold_the_truth():
+    network = exchange(stock=10, shop=sn.MultiServer(servers=1, rate=10))
+    truth = sn.solve(network, "ctmc").bases["plant"]
+    results = [simulate(network, seed=seed, precision=0.002) for seed in range(100)]
+    for measure in ("availability", "backorders", "fill_rate"):
+        hits = sum(
+            abs(getattr(r.bases["plant"], measure) - getattr(truth, measure))
+            <= getattr(r.half_widths.bases["plant"], measure)
+            for r in results
+        )
+        assert hits >= stats.binom.ppf(0.01, 100, 0.95), measure
+
+
+def test_parts_that_come_at_once_or_never_fail_change_nothing():
+    result = simulate(with_idle_parts(100))
+    assert is_near(result, "fleet", sn.solve(with_idle_parts(0), "ctmc").availability)
+    instant = result.stations["fleet.instant0"]
+    assert (instant.fill_rate, instant.mean_number) == pytest.approx((1, 0))
+    assert result.stations["fleet.idle"].mean_stock == 3
+
+
+def test_each_of_many_parts_fails_at_its_own_rate():
+    rates = np.geomspace(1e-4, 1e-2, 200)
+    parts = [sn.Part(f"p{i}", failure_rate=rate, lead_time=1) for i, rate in enumerate(rates)]
+    result = simulate(sn.multi_echelon([sn.Site("a", machines=3)], parts), precision=0.002)
+    running = 1 / (1 + rates.sum())
+    assert is_near(result, "a", running**3)
+    time = result.diagnostics["measured_time"]
+    counts = np.array([result.stations[f"a.p{i}"].throughput * time for i in range(200)])
+    assert stats.chisquare(counts, rates / rates.sum() * counts.sum()).pvalue > 0.001
+
+
+def test_thousands_of_lanes_do_not_keep_the_warm_up_going():
+    result = simulate(catalogue(300, 4), precision=0.05)
+    assert result.diagnostics["converged"]
+    assert result.diagnostics["warm_up"] <= 32 * 60  # The longest repair takes 60.
+
+
+def test_one_stock_that_runs_down_is_noticed_among_many_parts():
+    parts = [sn.Part(f"p{i}", failure_rate=0.001, lead_time=1) for i in range(300)]
+    parts.append(sn.Part("slow", failure_rate=0.2, repair_time=2))
+    stock = [sn.Stock("slow", "a", 300)]
+    network = sn.multi_echelon(
+        [sn.Site("a", machines=5)], parts, [sn.Shop("a", repairers=1)], stock
+    )
+    # The one repairer ends 0.5 repairs in a unit of time, which 2.5 running machines call for.
+    assert simulate(network, precision=0.01).bases["a"].operating == pytest.approx(2.5, abs=0.05)
+
+
+def test_a_warm_up_can_be_set():
+    result = simulate(pair(), warm_up=7.5)
+    assert result.diagnostics["warm_up"] == 7.5
+    assert is_near(result, "north", sn.solve(pair(), "ctmc").bases["north"].availability)
+    assert simulate(pair(), warm_up=0).diagnostics["warm_up"] == 0
+    assert simulate(pair(), warm_up=1e9, max_events=10**5).error_estimate is None
+
+
+def test_it_says_when_the_answer_depends_on_the_starting_phases():
+    def network(shop):
+        return ring(
+            3,
+            cell=sn.MultiServer(servers=3, time=sn.Deterministic(1)),
+            shop=sn.AmpleServer(time=shop),
+        )
+
+    result = simulate(network(sn.Deterministic(0.5)))
+    assert result.availability == pytest.approx(2 / 3, abs=1e-3)
+    assert ("starting phases" in result.notes[0], result.error_estimate) == (True, None)
+    drifting = simulate(network(sn.Uniform(low=0.3, high=0.7)))
+    assert (is_near(drifting, "jobs", 8 / 27), drifting.notes) == (True, ())
+
+
+def test_it_can_aim_at_an_error_for_all_bases_at_once():
+    aimed = Simulation(workers=1).aiming_at(pair(), 0.004)
+    result = sn.solve(pair(), aimed)
+    assert aimed.assess(pair()).error_estimate <= 0.004
+    assert result.diagnostics["precision"] < result.error_estimate <= 0.004
+
+
+def test_it_foresees_the_length_of_most_runs_within_three_times():
+    ratios = []
+    for seed in range(500, 520):
+        network = random_networks.fleet(seed, machines=(2, 12), spares=(0, 5), load=(0.3, 1.5))
+        foreseen = sum(forecast(structure(network)).events(0.015))
+        ratios.append(simulate(network, precision=0.015).diagnostics["events"] / foreseen)
+    assert np.mean(np.abs(np.log(ratios)) < math.log(3)) >= 0.8
+
+
 def test_events_are_service_completions():
     result = simulate(exchange(), precision=0.001)
     time = (
@@ -147,7 +241,15 @@ def test_without_bases_precision_is_about_throughput():
 
 
 @pytest.mark.parametrize(
-    "option", [{"precision": 0}, {"seed": -1}, {"workers": 0}, {"seed": 1.5}, {"precision": "nan"}]
+    "option",
+    [
+        {"precision": 0},
+        {"seed": -1},
+        {"workers": 0},
+        {"seed": 1.5},
+        {"precision": "nan"},
+        {"warm_up": -1},
+    ],
 )
 def test_a_bad_option_is_named(option):
     with pytest.raises(sn.ModelError, match=next(iter(option))):
