@@ -28,6 +28,8 @@ class Family:
     """At a base, and a third of the most at the depot. Few keep the exact chain small."""
     depot_load: float = 1.0
     """Scales the load of the depot's common shop."""
+    longest_leg: float = 1.0
+    """Roughly the most items on a return leg, for each machine."""
     legs: float = 0.0
     job_shop: float = 0.0
     oddities: float = 0.0
@@ -138,7 +140,7 @@ class _Builder:
         item = self.sends[name] = f"{name}.failed" if own_shop or leg else "failed"
         way = ["depot"]
         if leg:
-            moving = _between(u[2], 0.02, 1) * machines**0.8
+            moving = _between(u[2], 0.02, 1) * self.family.longest_leg * machines**0.8
             way.append(f"{name}.return")
             self.stations[way[-1]] = self.delay(u[3], moving / demand)
             self.on_legs += moving
@@ -180,5 +182,8 @@ FAMILIES = {
     "medium, legs": Family((2, 4), (3, 15), load=(0.3, 0.8), most_spares=2, legs=1),
     "small, idle depot": Family(
         (2, 2), (1, 4), load=(0.1, 1.2), most_spares=0, depot_load=0.05, legs=0.6, oddities=1
+    ),
+    "small, long legs": Family(
+        (2, 2), (1, 3), load=(0.05, 0.7), most_spares=2, longest_leg=3, legs=1
     ),
 }

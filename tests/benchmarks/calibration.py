@@ -25,6 +25,7 @@ EXACT = {
     "small, odd": (50_000, 350),
     "small, own shops": (120_000, 250),
     "small, idle depot": (140_000, 400),
+    "small, long legs": (150_000, 400),
 }
 BY_REFINED = {"medium": (60_000, 100), "many bases": (70_000, 80)}
 SIMULATED = {
@@ -108,7 +109,9 @@ def fit(sample, laws):
         return cost.sum() + moved @ moved, gradient + 2 * moved
 
     # A law whose cause is absent must stay 0, so a positive power stays positive.
-    bounds = [(0.1 if c > 0 and i not in (0, *cuts) else None, None) for i, c in enumerate(first)]
+    bounds = [
+        (min(c, 0.3) if c > 0 and i not in (0, *cuts) else None, None) for i, c in enumerate(first)
+    ]
     found = np.split(minimize(loss, first, jac=True, bounds=bounds).x, cuts)
     return {
         law: (float(f"{np.exp(c[0]):.3g}"), dict(zip(powers, c[1:].round(2).tolist(), strict=True)))

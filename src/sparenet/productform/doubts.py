@@ -23,48 +23,50 @@ def _law(factor: float, **powers: float) -> Law:
 LAWS: Mapping[str, Law] = {
     # A base that is short of items asks for fewer, so the shelf's level depends on its state.
     "demand": _law(
-        0.312, stocked=1.13, visits=1.6, lost=0.96, backlog=0.81, slowdown=-0.25, shape=0.11
+        0.32, stocked=1.12, visits=1.59, lost=0.97, backlog=0.81, slowdown=-0.25, shape=0.11
     ),
     # One failure fills both the depot's shop and the base's own pipeline.
     "pipeline": _law(
-        0.0166,
-        stocked=0.59,
-        backlog=0.68,
+        0.0154,
+        stocked=0.56,
+        backlog=0.65,
         all_lost=0.1,
         pipeline=0.1,
-        again=4.23,
-        size=0.83,
-        shape=0.78,
+        again=4.15,
+        size=0.79,
+        shape=0.58,
     ),
     # At an empty depot a request is often filled by its own item, not by the average one.
     "legs": _law(
-        0.532,
-        misplaced=0.82,
-        wait_probability=0.58,
-        empty=0.76,
-        edge=0.88,
-        in_repair=-1.39,
-        visits=0.18,
-        shape=0.61,
+        0.459,
+        misplaced=0.69,
+        wait_probability=1.04,
+        backlog=0.3,
+        edge=0.86,
+        in_repair=-0.77,
+        queued=-0.99,
+        spares=-0.02,
+        visits=0.2,
+        shape=0.75,
     ),
     "own shops": _law(
-        0.0641, apart=0.13, wait_probability=0.51, edge=1.78, in_repair=-0.9, others=0.1
+        0.128, apart=0.55, wait_probability=0.36, edge=2.18, in_repair=-0.98, queued=0.84
     ),
     # What is left of the first two once each base is solved in full beside the depot.
     "other bases": _law(
-        0.0508, stocked=0.13, visits=1.38, all_lost=1.27, others=1.64, backlog=0.72, shape=0.92
+        0.0351, stocked=0.57, visits=1.11, all_lost=0.98, others=1.53, backlog=0.72, shape=0.87
     ),
     "job shop": _law(
-        0.0602,
-        stocked=0.81,
-        visits=0.78,
-        lost=0.59,
-        spread=1.02,
-        backlog=0.73,
-        again=1.68,
-        shape=0.6,
+        0.0542,
+        stocked=0.89,
+        visits=0.56,
+        lost=0.6,
+        spread=0.96,
+        backlog=0.75,
+        again=1.17,
+        shape=0.35,
     ),
-    "shapes": _law(0.00352, stocked=0.96, backlog=0.71, shaped=0.57),
+    "shapes": _law(0.00287, stocked=0.91, backlog=0.69, shaped=0.38),
 }
 AGGREGATED = ("demand", "pipeline", "legs", "own shops", "shapes")
 CORRECTED = ("other bases", "job shop", "legs", "own shops", "shapes")

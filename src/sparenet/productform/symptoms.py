@@ -43,6 +43,7 @@ def symptoms(
     return {
         "shaped": shape,
         "shape": 1 + shape,
+        "spares": 1.0 + depot.spares,
         "stocked": float(in_repair[: depot.spares].sum()),
         "empty": float(in_repair[depot.spares :].sum()),
         "wait_probability": depot.wait_probability,
@@ -132,17 +133,23 @@ def _loops(
     """
     loop, checked = depot.loop, form.structure
     numbers = np.array([stations[name].mean_number for name in loop.stations], dtype=float)
-    found = {"spread": 1 - numbers.max() / numbers.sum() if numbers.any() else 0.0}
+    # A lone job's time per unit of work, which at a load-dependent station is one visit.
+    pace = np.array([1 / queue.rates[0] if queue.rates else 1.0 for queue in loop.queues])
+    usual = pace * loop.demands(depot.shares)
+    found = {
+        "spread": 1 - numbers.max() / numbers.sum() if numbers.any() else 0.0,
+        "queued": 1 + max(numbers.sum() - usual.sum() * requests.sum(), 0.0),
+    }
     if len(loop.flows) == 1:
         return found | {"misplaced": 0.0, "apart": 0.0}
-    usual = loop.demands(depot.shares)
     # The time that is spent waiting, per unit of work.
     waiting = np.maximum(numbers / np.maximum(usual * requests.sum(), 1e-300) - 1, 0)
     place = {name: i for i, name in enumerate(loop.stations)}
     times, apart = np.zeros(len(loop.flows)), np.full(len(loop.flows), usual @ waiting)
     for i, (flow, visits) in enumerate(zip(loop.flows, loop.visits, strict=True)):
         for name in list(visits)[1:]:
-            k, work = place[name], visits[name] * time_at(checked.stations[name], flow.job_class)
+            k = place[name]
+            work = pace[k] * visits[name] * time_at(checked.stations[name], flow.job_class)
             times[i] += work * (1 + waiting[k])
             apart[i] += (abs(work - usual[k]) - usual[k]) * waiting[k]
     taken = loop.taken_by(form.circuits, requests)
