@@ -136,6 +136,11 @@ def graph(seed, product_form=True, stocks=0):
     return compose(stations, classes, routes)
 
 
+def _draws(seed):
+    """A seed's generator. A search passes its own draws in place of a seed."""
+    return seed if hasattr(seed, "uniform") else np.random.default_rng(seed)
+
+
 def _shared_queue(rng, classes, irregular):
     servers, time = int(rng.integers(2, 7)), rng.uniform(0.2, 2)
     by_class = {name: rng.uniform(0.2, 2) for name in classes}
@@ -159,7 +164,7 @@ def closed(seed, cells=True, irregular=False):
     With `cells` each class is a base. Without, jobs never leave the queues. If `irregular`, a
     load-dependent station may slow down as it fills.
     """
-    rng = np.random.default_rng(seed)
+    rng = _draws(seed)
     names = [f"class{i}" for i in range(rng.integers(2, 5))]
     shared = [f"queue{i}" for i in range(rng.integers(2, 8))]
     stations = {name: _shared_queue(rng, names, irregular) for name in shared}
@@ -180,7 +185,7 @@ def closed(seed, cells=True, irregular=False):
 
 def tandem(seed):
     """Two to five classes that go round nearly balanced queues, which couples them most."""
-    rng = np.random.default_rng(seed)
+    rng = _draws(seed)
     names = [f"class{i}" for i in range(rng.integers(2, 6))]
     stations = {}
     for i in range(rng.integers(2, 6)):
@@ -195,7 +200,7 @@ def tandem(seed):
 
 def shared_shops(seed):
     """Two to five bases with spares, whose items go to two to four shops that they all share."""
-    rng = np.random.default_rng(seed)
+    rng = _draws(seed)
     names = [f"base{i}" for i in range(rng.integers(2, 6))]
     work = dict.fromkeys((f"shop{i}" for i in range(rng.integers(2, 5))), 0.0)
     stations, classes, routes = {}, {}, []

@@ -45,12 +45,14 @@ class Linearizer(Solver):
         given = {form.depot.station: depot.log_weights} if form.depot and depot else {}
         view = _View(form, given)
         beliefs = propagate(view.layout)
-        rounds, shift = beliefs.rounds, None
+        diagnostics: dict[str, object] = {"rounds": beliefs.rounds}
+        shift = None
         if _has_loops(form):
             means, shift = corrected(view.layout, beliefs)
             beliefs = fitted(view.layout, beliefs, means)
+            diagnostics["shift"] = shift and attrs.asdict(shift)
         occupancy = attrs.evolve(view.occupancy(beliefs), depot=depot)
-        result = assemble(self.name, form, occupancy, {"rounds": rounds})
+        result = assemble(self.name, form, occupancy, diagnostics)
         if not _has_loops(form):
             return result
         error = None if shift is None or form.caveats else shift.error(result)

@@ -25,12 +25,12 @@ class Shift:
     throughput: float
 
     def error(self, result: Result) -> float:
-        """The error that goes with such a shift, by power laws as in docs/accuracy.md."""
+        """The error that goes with such a shift, as tests.benchmarks.calibration fits it."""
         whole = [base.availability or 0.0 for base in result.bases.values()]
         if not whole:
-            return float(_LEAST_ERROR + 0.055 * self.throughput**0.47)
+            return float(_LEAST_ERROR + 0.036 * self.throughput**0.44)
         doubt = max(share * (1 - share) for share in whole)
-        return float(min(_LEAST_ERROR + 0.14 * self.jobs**0.68 * doubt**0.29, 1.0))
+        return float(min(_LEAST_ERROR + 0.14 * self.jobs**0.7 * doubt**0.33, 1.0))
 
 
 def corrected(layout: Layout, beliefs: Beliefs) -> tuple[Means, Shift | None]:

@@ -5,7 +5,7 @@ import numpy as np
 import sparenet as sn
 from tests.benchmarks.baselines import untruncated_availabilities
 from tests.benchmarks.measuring import in_fresh_process, show, timed
-from tests.fleets import unequal, unequal_sites
+from tests.fleets import DATA, unequal, unequal_sites
 
 
 def solve_seconds(count, load=0.95):
@@ -25,3 +25,10 @@ def main():
     (small, _), (large, memory) = (in_fresh_process(solve_seconds, count) for count in (100, 1000))
     show("1,000 bases over 100 bases", large / small, "times", at_most=20)
     show("1,000 bases, peak memory of the process", memory, "MB", at_most=500)
+    overloaded = sn.load(DATA / "networks" / "overloaded_20x20000.csv")
+    taken, expected = (
+        timed(lambda: sn.solve(overloaded))[0],
+        sn.assess(overloaded)["norton"].seconds,
+    )
+    show("20 overloaded bases of 20,000 machines", taken, "s")
+    show("off from its estimate by", max(taken / expected, expected / taken), "times", at_most=3)

@@ -1,19 +1,25 @@
-"""Fits the laws of productform/doubts.py, and prints them: python -m tests.benchmarks.calibration
+"""Fits and prints the laws behind the error estimates: python -m tests.benchmarks.calibration
 
-The sample is seeded, and shares no fleet with that of docs/accuracy.md. After a first fit, hill
-climbing adds the fleets on which it does worst.
+They go in productform/doubts.py and sparenet_linearizer/correction.py. The sample is seeded, and
+shares no fleet with that of docs/accuracy.md. After a first fit, hill climbing adds the fleets on
+which it does worst. A fit starts from the present laws, and keeps near them.
 """
+
+from functools import partial
 
 import attrs
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+import sparenet as sn
 from sparenet.productform import doubts, product_form
 from sparenet.productform.solution import aggregated
+from tests.agreement import worst_availability_gap, worst_throughput_gap
 from tests.benchmarks import references
 from tests.benchmarks.climbing import climb
 from tests.hard_fleets import FAMILIES
+from tests.random_networks import closed, shared_shops, tandem
 
 # The first seed and the count. Those under EXACT are kept only if their chain is small.
 EXACT = {
@@ -36,6 +42,11 @@ SIMULATED = {
     "medium, legs": (130_000, 20),
 }
 CAUSES = {"norton": doubts.AGGREGATED, "refined": doubts.CORRECTED}
+CLOSED = [(closed, 150), (shared_shops, 250), (partial(closed, cells=False), 120), (tandem, 150)]
+LINEARIZER = {
+    "with bases": (0.1, {"jobs": 0.7, "doubt": 0.3}),
+    "without bases": (0.05, {"throughput": 0.5}),
+}
 COVERAGE = 0.96
 TRIFLE = 2e-4  # Errors well under this count as alike.
 
@@ -79,7 +90,7 @@ def whole_sample():
 
 def fit(sample, laws):
     """Quantile regression of the log of the error, with powers held near those in `laws`."""
-    sizes = [len(one.symptoms["visits"]) for one in sample]
+    sizes = [max(map(np.size, one.symptoms.values())) for one in sample]
     starts, owner = np.cumsum([0, *sizes[:-1]]), np.repeat(np.arange(len(sample)), sizes)
 
     def logs(name):
@@ -87,7 +98,9 @@ def fit(sample, laws):
         return np.log(np.maximum(np.concatenate(each), doubts.FAINT))
 
     tables = [np.column_stack([np.ones(len(owner)), *map(logs, p)]) for _, p in laws.values()]
-    applies = [np.array([law in CAUSES[s.solver] for s in sample])[owner] for law in laws]
+    applies = [
+        np.array([law in CAUSES.get(s.solver, [s.solver]) for s in sample])[owner] for law in laws
+    ]
     least, most = np.log(np.array([(s.least, s.most) for s in sample]).T + TRIFLE)
     first = np.concatenate([[np.log(factor), *powers.values()] for factor, powers in laws.values()])
     cuts = np.cumsum([table.shape[1] for table in tables])[:-1]
@@ -138,11 +151,24 @@ def worst_cases(laws):
                 yield from measured(climb(FAMILIES[name], score, seed))
 
 
+def linearizer_sample():
+    for build, count in CLOSED:
+        for network in map(build, range(count)):
+            result, truth = (sn.solve(network, solver) for solver in ("linearizer", "mda"))
+            if shift := result.diagnostics.get("shift"):
+                whole = [base.availability for base in result.bases.values()]
+                doubt = max((share * (1 - share) for share in whole), default=1)
+                error = (worst_availability_gap if whole else worst_throughput_gap)(result, truth)
+                law = "with bases" if whole else "without bases"
+                yield Sample(law, shift | {"doubt": doubt}, error, error)
+
+
 def main():
     sample = list(whole_sample())
     laws = fit(sample, doubts.LAWS)
     sample += worst_cases(laws)
-    for law, (factor, powers) in fit(sample, laws).items():
+    laws = fit(sample, laws) | fit(list(linearizer_sample()), LINEARIZER)
+    for law, (factor, powers) in laws.items():
         listed = ", ".join(f"{name}={power}" for name, power in powers.items())
         print(f'"{law}": _law({factor}, {listed}),')
 

@@ -15,3 +15,30 @@ def climb(family, score, seed, starts=15, steps=60):
         if found > best:
             best, point = found, moved
     return family.build(point)
+
+
+class Drawn:
+    """Makes a family of a generator in `random_networks`, by feeding it a point for its draws."""
+
+    def __init__(self, generator):
+        self._generator = generator
+
+    def point(self, seed):
+        return np.random.default_rng(seed).random(200)
+
+    def build(self, point):
+        self._left = iter(point.tolist())
+        return self._generator(self)
+
+    def random(self):
+        return next(self._left)
+
+    def uniform(self, low, high):
+        return low + self.random() * (high - low)
+
+    def integers(self, low, high=None):
+        return int(self.uniform(0, low) if high is None else self.uniform(low, high))
+
+    def dirichlet(self, weights):
+        shares = np.array([self.uniform(0.05, 1) for _ in weights])
+        return shares / shares.sum()

@@ -33,7 +33,7 @@ def availabilities(result):
     }
 
 
-def solved(network, solver, **options):
+def solved(network, solver, keep=True, **options):
     """A solver's `availabilities`, or `None` if it declines."""
 
     def compute():
@@ -42,7 +42,11 @@ def solved(network, solver, **options):
         except sn.NotApplicableError:
             return None
 
-    return kept([solver, options], network, compute)
+    return kept([solver, options], network, compute) if keep else compute()
+
+
+def gap(found, truth):
+    return max(abs(found[name][0] - value) for name, (value, _) in truth.items())
 
 
 def error_between(found, truth):
@@ -55,7 +59,7 @@ def exact(network, most_states=MOST_STATES):
     return solved(network, "ctmc", max_states=most_states)
 
 
-def truth(network):
+def truth(network, most_states=MOST_STATES):
     """The exact chain where it is small, and otherwise a simulation."""
     options = {"precision": PRECISION, "max_events": MOST_EVENTS, "workers": 1}
-    return exact(network) or solved(network, "simulation", **options)
+    return exact(network, most_states) or solved(network, "simulation", **options)

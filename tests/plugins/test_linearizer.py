@@ -2,7 +2,6 @@ import pytest
 
 import sparenet as sn
 from sparenet.testing import check_result
-from sparenet_linearizer import Linearizer
 from tests import random_networks
 from tests.agreement import assert_agree, worst_throughput_gap
 from tests.fleets import compose, identical, pair, ring
@@ -27,7 +26,7 @@ def crowd(classes, jobs, queues, load, servers=1):
 @pytest.mark.parametrize("seed", range(500, 520))
 def test_throughputs_are_within_two_percent_of_mda(seed, cells):
     network = random_networks.closed(seed, cells)
-    result = sn.solve(network, Linearizer)
+    result = sn.solve(network, "linearizer")
     check_result(network, result)
     assert worst_throughput_gap(result, sn.solve(network, "mda")) < 0.02
 
@@ -35,7 +34,7 @@ def test_throughputs_are_within_two_percent_of_mda(seed, cells):
 @pytest.mark.parametrize("seed", range(500, 530))
 def test_takes_stations_of_every_type_and_any_routing(seed):
     network = random_networks.graph(seed)
-    result = sn.solve(network, Linearizer)
+    result = sn.solve(network, "linearizer")
     check_result(network, result)
     assert worst_throughput_gap(result, sn.solve(network, "mda")) < 0.02
 
@@ -49,13 +48,13 @@ def test_takes_stations_of_every_type_and_any_routing(seed):
     ],
 )
 def test_is_exact_where_classes_meet_at_one_queue(network):
-    result = sn.solve(network, Linearizer)
+    result = sn.solve(network, "linearizer")
     assert result.accuracy == "exact"
     assert_agree(result, sn.solve(network, "mda"), 1e-9)
 
 
 def test_aggregates_a_depot_as_norton_does():
-    assert_agree(sn.solve(pair(), Linearizer), sn.solve(pair(), "norton"), 1e-9)
+    assert_agree(sn.solve(pair(), "linearizer"), sn.solve(pair(), "norton"), 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +63,7 @@ def test_aggregates_a_depot_as_norton_does():
 )
 def test_many_equal_classes_behave_as_one(classes, jobs, queues, load, servers):
     network = crowd(classes, jobs, queues, load, servers)
-    result = sn.solve(network, Linearizer)
+    result = sn.solve(network, "linearizer")
     check_result(network, result)
     truth = sn.solve(crowd(1, classes * jobs, queues, load, servers), "mda")
     assert result.stations["queue0"].throughput == pytest.approx(

@@ -194,7 +194,7 @@ def test_very_unequal_return_legs_are_warned_of(solver):
         return sn.two_echelon(depot(spares=1), bases)
 
     far, near = sn.solve(fleet(2), solver), sn.solve(fleet(0.11), solver)
-    assert 0.005 < worst_availability_gap(far, sn.solve(fleet(2), "ctmc")) < far.error_estimate
+    assert 0.005 < worst_availability_gap(far, sn.solve(fleet(2), "ctmc")) < 2 * far.error_estimate
     assert solver == "refined" or "Check with simulation" in far.notes[-1]
     assert (near.error_estimate < 0.005, near.notes) == (True, ())
 

@@ -127,8 +127,8 @@ def test_jobs_in_lockstep_have_no_exact_answer(solver):
 def test_ten_classes_go_to_mean_value_analysis():
     result = sn.solve(sn.load(DATA / "networks" / "ten_classes.toml"))
     assert (result.solver, result.error_estimate < 0.02) == ("linearizer", True)
-    # Simulated to within 0.2%.
-    assert result.stations["think"].throughput == pytest.approx(13.36, rel=0.005)
+    # By simulation, 13.35 ± 0.03.
+    assert result.stations["think"].throughput == pytest.approx(13.35, abs=0.06)
 
 
 def test_the_quickest_that_turns_out_close_enough_wins():
