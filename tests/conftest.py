@@ -1,7 +1,12 @@
+import os
+
 import pytest
 
 from sparenet.cli.app import main
 from sparenet.solving.registry import installed
+
+# On a slow machine, lines of progress would turn up in what the tests read from stderr.
+os.environ["SPARENET_PROGRESS"] = "0"
 
 
 @pytest.fixture

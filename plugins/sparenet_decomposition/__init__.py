@@ -1,10 +1,13 @@
 """The `decomposition` solver: a fleet taken apart into its stock points, bases and shops."""
 
+from collections.abc import Sequence
+
 import attrs
 
 from sparenet import Result, Solver, Verdict, hookimpl
 from sparenet.analysis import Graph
 from sparenet.pipelines import PipelineMethod
+from sparenet.solving import Item, Valuation
 
 __all__ = ["Decomposition"]
 
@@ -20,6 +23,9 @@ class Decomposition(Solver):
 
     def solve(self, network: Graph) -> Result:
         return PipelineMethod().solve(network, self.name)
+
+    def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation:
+        return PipelineMethod().valuation(network, items)
 
 
 @hookimpl

@@ -1,6 +1,6 @@
 """METRIC and VARI-METRIC, which take repair capacity to be unlimited."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import attrs
@@ -8,6 +8,7 @@ import attrs
 from sparenet import Result, Solver, Verdict
 from sparenet.analysis import Graph, Structure, loads, structure
 from sparenet.pipelines import PipelineMethod
+from sparenet.solving import Item, Valuation
 
 STEADY = (
     "Assumes an infinite source: failures are Poisson at machines times failure rate, even while "
@@ -30,6 +31,9 @@ class _AmpleRepair(Solver):
             *_overloads(structure(network)),
         ]
         return attrs.evolve(self._method.solve(network, self.name), notes=notes)
+
+    def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation:
+        return self._method.valuation(network, items)
 
 
 def _overloads(checked: Structure) -> Iterator[str]:

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import pairwise, product
 
 import attrs
@@ -45,7 +46,7 @@ def test_the_search_alone_matches_brute_force_on_200_problems():
         sites = random_networks.sites(seed, bases=(3, 3), machines=(2, 8), costs=True)
         budget = 6 + seed % 4
         best = best_by_brute_force(*sites, budget)
-        found = sn.optimize(sn.two_echelon(*sites), budget=budget, exhaustive=0)
+        found = sn.optimize(sn.two_echelon(*sites), budget=budget, exhaustive=0, solver="norton")
         assert not found.proven
         assert found.cost <= budget
         gaps.append(best - found.availability)
@@ -59,7 +60,8 @@ def test_a_proven_answer_and_its_curve_are_those_of_brute_force(seed):
         seed, bases=(2, 2), costs=True, job_shop=seed % 2, legs=0.5 * (seed > 2)
     )
     plans, network = list(brute_force(*sites, 10)), sn.two_echelon(*sites)
-    found = sn.optimize(network, budget=10)
+    optimize = partial(sn.optimize, network, solver="norton")
+    found = optimize(budget=10)
     assert found.proven
     for cost, _ in plans:
         best = max(result.availability for other, result in plans if other <= cost)
@@ -76,8 +78,8 @@ def test_a_proven_answer_and_its_curve_are_those_of_brute_force(seed):
         for c, r in plans
         if r.availability >= target and min(b.availability for b in r.bases.values()) >= floor
     ]
-    assert sn.optimize(network, target=target, minimum=floor).cost == pytest.approx(min(fits))
-    operating = sn.optimize(network, budget=10, objective="operating").plan.operating_share
+    assert optimize(target=target, minimum=floor).cost == pytest.approx(min(fits))
+    operating = optimize(budget=10, objective="operating").plan.operating_share
     assert operating == pytest.approx(max(result.operating_share for _, result in plans))
 
 
@@ -103,10 +105,10 @@ def test_it_gets_off_a_flat_start(seed):
         seed, bases=(2, 2), machines=(60, 90), load=(0.5, 0.8), transport=1, costs=True
     )
     network = sn.two_echelon(central, [attrs.evolve(b, transport_rate=3) for b in bases])
-    found = sn.optimize(network, budget=70, exhaustive=0)
+    found = sn.optimize(network, budget=70, exhaustive=0, solver="norton")
     assert found.curve[0].availability < 1e-3
     assert found.availability == pytest.approx(
-        sn.optimize(network, budget=70, exhaustive=10**5).availability, abs=1e-9
+        sn.optimize(network, budget=70, exhaustive=10**5, solver="norton").availability, abs=1e-9
     )
 
 

@@ -32,7 +32,7 @@ class Passages:
     visits: Array
     """Per visit to the origin."""
     time: Array
-    """The mean time of a visit. At a stock point it is 0."""
+    """The mean time of a visit. At a stock point it is 0, and at one with `rates` 1."""
     shape: Array
     """Its second and third moments, in units of that mean."""
     sends: Ints
@@ -46,7 +46,6 @@ class Passages:
 
 
 def passages(checked: Structure) -> Passages:
-    """The passages of a network whose stations are all servers or stock points."""
     names, flows = list(checked.stations), [*checked.classes.values(), *checked.loops.values()]
     with without_collection():
         stops, moves = _listed(checked, names, flows)
@@ -99,8 +98,9 @@ def _listed(
                 if name != flow.origin:
                     sends = loop_number[name, station.item_class(flow.job_class)]
             else:
-                assert isinstance(station, Server)
-                time = shape_of(station.service_time(flow.job_class))
+                time = shape_of(
+                    station.service_time(flow.job_class) if isinstance(station, Server) else 1.0
+                )
             for target, chance in row.items():
                 sources.append(len(owners))
                 targets.append(number[target])

@@ -201,7 +201,7 @@ def _replaced_at_once(
         alone = math.exp(stock * math.log(mean) - mean - math.lgamma(stock + 1))
     edges = tree.edge_start[node + 1] - tree.edge_start[node]
     chance = 0.0
-    loop = _first_loop(tree.loop_node, node)
+    loop = first_loop(tree.loop_node, node)
     while loop < len(tree.loop_node) and tree.loop_node[loop] == node:
         share = flows.loop_rate[loop] / flows.rate[node]
         chance += share * tree.loop_instant[loop] * just_out
@@ -215,7 +215,7 @@ def _replaced_at_once(
 
 
 @compiled_in_place
-def _first_loop(loop_node: Ints, node: int) -> int:
+def first_loop(loop_node: Ints, node: int) -> int:
     low, high = node, len(loop_node)
     while low < high:
         middle = (low + high) // 2

@@ -173,7 +173,7 @@ class Fleet:
         alike = np.bincount(owners, rates * centre.blame[:, 0]) / np.bincount(owners, rates)
         swing = np.minimum(centre.standing / (self.machines * running), 1.0)
         squares = demands.work.power(2) @ (running**2 * swing * covered * np.maximum(1 - alike, 0))
-        return np.asarray(_BURSTS * squares / (demands.work @ running) ** 2)
+        return np.asarray(_BURSTS * squares / np.maximum((demands.work @ running) ** 2, 1e-300))
 
     def _checked(self, stock: Ints, queues: Queues) -> tuple[Array, Array]:
         """Availabilities and standing machines, corrected where a part passes several shops.
@@ -213,13 +213,15 @@ class Fleet:
         members = np.zeros((groups.max() + 1, len(self.machines)))
         for group, table in zip(groups, queues.tables, strict=True):
             members[group, table.bases] += 1
-        usual, found = self.machines / solution.running - 1, []
+        usual, found = queues.centre.odds_and_risks(), []
         for indices in product(range(len(strata)), repeat=len(members)):
-            times, odds = levels[np.array(indices)[groups], np.arange(len(groups))], usual.copy()
+            times, totals = levels[np.array(indices)[groups], np.arange(len(groups))], usual.copy()
             for group, table, time in zip(groups, queues.tables, times, strict=True):
-                odds[table.bases] += table.at(time)[0] / members[group, table.bases]
+                totals[:, table.bases] += table.at(time) / members[group, table.bases]
             setting = self._setting(solution.stock, queues.laws, queues.shops, times)
-            settled = queues.centre.with_odds(np.maximum(odds, 0.0))
+            odds, risks = np.maximum(totals, 0.0)
+            logs = -self.machines * np.log1p(risks)
+            settled = attrs.evolve(queues.centre.with_odds(odds), log_availability=logs)
             weight = float(np.prod([strata[i] for i in indices]))
             found.append(Scenario(weight, setting, settled, times))
         return found

@@ -59,6 +59,19 @@ def estimates(fleet: Fleet, solution: Solution) -> Estimates:
     )
 
 
+def shelf_fill_rates(fleet: Fleet, solution: Solution) -> Array:
+    """The share of each base's failures for which a spare is at hand."""
+    supply, found = fleet.supply, estimates(fleet, solution)
+    owner, rates = supply.root_base, supply.tree.root_rate
+    # A root that shares a stock point with other bases has that stock point's fill rate.
+    steps = supply.tree.step_start[1:] - 1 - (supply.root_top < len(rates))
+    asked = np.minimum(
+        found.at_once[supply.tree.step_node[np.maximum(steps, supply.tree.step_start[:-1])]], 1.0
+    )
+    by_part = np.bincount(owner, rates * asked) / np.bincount(owner, rates)
+    return np.where(np.bincount(owner) > 1, by_part, found.fill_rate)
+
+
 @attrs.frozen(eq=False)
 class Ledger:
     """Where the items are, on average."""

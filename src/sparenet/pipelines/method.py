@@ -1,5 +1,6 @@
 """What a solver needs of the method: a verdict, a result, and the values of plans."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import attrs
@@ -15,6 +16,7 @@ from sparenet.pipelines.stock_points import MEAN, TWO_MOMENTS, WHOLE
 from sparenet.runtime.compiling import startup_seconds
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can
+from sparenet.solving.valuation import Item, Valuation
 
 if TYPE_CHECKING:
     from sparenet.pipelines.fleet import Fleet
@@ -49,13 +51,11 @@ class PipelineMethod:
         else:
             shops, exact = 0, False
             _require_short_pipelines(self._fleet(checked))
-        size, items = len(checked.stations), sum(c.population for c in checked.classes.values())
-        sweeps = min(shops, 8) + shops * shops / size / 8
-        compiled = (7e-7 * size + 3e-8 * items) * (6 + 25 * sweeps) + 3e-3 * shops
+        compiled = _numerical_seconds(checked, shops)
         setup = _SCIPY_SECONDS + startup_seconds(settle, interpreted=_UNCOMPILED * compiled)
         return Can(
             "exact" if exact else "approximate",
-            2e-3 + 4e-5 * size + 1e-2 * shops + compiled + setup,
+            2e-3 + 4e-5 * len(checked.stations) + compiled + setup,
             error_estimate=0.0 if exact else _USUAL_ERROR if self.fit == "whole" else None,
             setup_seconds=setup,
         )
@@ -81,10 +81,24 @@ class PipelineMethod:
             else {},
         )
 
+    def valuation(self, network: Graph, items: Sequence[Item]) -> Valuation:
+        """The values of plans, for a network that `assess` has accepted."""
+        from sparenet.pipelines.plans import PlanValues
+
+        checked = structure(network)
+        shops = _shops_of_closed(checked) if self.fit == "whole" else 0
+        return PlanValues(checked, items, _FITS[self.fit], _numerical_seconds(checked, shops))
+
     def _fleet(self, checked: Structure) -> "Fleet":
         from sparenet.pipelines.fleet import Fleet
 
         return Fleet(checked.derive(_supply), _FITS[self.fit])
+
+
+def _numerical_seconds(checked: Structure, shops: int) -> float:
+    size, items = len(checked.stations), sum(c.population for c in checked.classes.values())
+    passes = 5 + 20 * (min(shops, 8) + shops * shops / size / 8)
+    return 4e-4 + (6e-7 * size + 3e-8 * items) * passes + 8e-3 * shops + 0.03 * (shops > 1)
 
 
 def _supply(checked: Structure) -> Supply:

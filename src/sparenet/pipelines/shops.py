@@ -100,6 +100,12 @@ class Laws:
         stretches = np.minimum(times / self.mean, self.most_stretch)
         return np.maximum(times - stretches * self.mean, 0.0), stretches
 
+    def of_shop(self, shop: int, servers: Array) -> "Laws":
+        """The laws of one shop, for each of some numbers of repairers."""
+        known = (self.load * self.servers, self.mean, self.second, self.third, self.most_stretch)
+        work, mean, second, third, most = (np.full(len(servers), part[shop]) for part in known)
+        return _laws(servers, work, mean, second, third, np.isinf(most) * 1.0)
+
 
 def _erlang_c(servers: Array, load: Array) -> tuple[Array, Array]:
     """The chance of waiting in an M/M/c queue, and its complement over 1 - load."""
@@ -113,10 +119,18 @@ def _erlang_c(servers: Array, load: Array) -> tuple[Array, Array]:
 def laws(demands: Demands, servers: Array, shared_equally: Array, running: Array) -> Laws:
     """The laws while `running` machines run. Under processor sharing, only means matter."""
     visits, work = demands.visits @ running, demands.work @ running
-    mean = work / visits
-    second = np.where(shared_equally, 2.0, demands.squares @ running / visits / mean**2)
-    third = np.where(shared_equally, 6.0, demands.cubes @ running / visits / mean**3)
-    theta, load = 2 / second, np.clip(work / servers, 1e-300, _NEARLY_FULL)
+    mean = work / np.maximum(visits, 1e-300) + (work == 0)
+    second, third = (
+        np.where(shared_equally + (work == 0), usual, sums @ running / (visits + 1e-300) / mean**n)
+        for n, usual, sums in ((2, 2.0, demands.squares), (3, 6.0, demands.cubes))
+    )
+    return _laws(servers, work, mean, second, third, shared_equally)
+
+
+def _laws(
+    servers: Array, work: Array, mean: Array, second: Array, third: Array, shared_equally: Array
+) -> Laws:
+    theta, load = 2 / second, np.clip(work / servers, 1e-100, _NEARLY_FULL)
     waiting, idle = _erlang_c(servers, load)
     # The atom's mass is `root` times 1 - load, and the rest is `beyond`.
     root = np.sqrt(np.maximum(idle**2 - (second - 1) * theta**2 * waiting * servers / load, 0.0))

@@ -38,10 +38,12 @@ class Flows(NamedTuple):
 
     loop_rate: Array
     loop_time: Array
-    """The time that an item is away, other than in waiting for stock."""
+    """The time that an item is away. Where loops differ, it includes a rough wait for stock."""
     rate: Array
     away: Array
     """Each node's Poisson count."""
+    lacking: Array
+    """Where loops differ: roughly its whole pipeline."""
     pull: Array
     asked: Array
     """The requests along each edge."""
@@ -64,7 +66,9 @@ class Scratch(NamedTuple):
 
 def empty_flows(tree: Tree) -> Flows:
     loops, nodes, edges = len(tree.loop_node), len(tree.edge_start) - 1, len(tree.edge_node)
-    return Flows._make([*map(np.zeros, (loops, loops, nodes, nodes, nodes, edges)), np.ones(edges)])
+    return Flows._make(
+        [*map(np.zeros, (loops, loops, nodes, nodes, nodes, nodes, edges)), np.ones(edges)]
+    )
 
 
 def empty_scratch(tree: Tree, room: int) -> Scratch:
@@ -101,7 +105,18 @@ def spread(tree: Tree, setting: Setting, running: Array, flows: Flows) -> None:
 def _skew(tree: Tree, stock: Ints, flows: Flows) -> None:
     """Let requests wait longer the longer their own item's loop is, and keep the mean wait."""
     for node in range(len(flows.rate)):
-        flows.pull[node] = 0.0
+        flows.lacking[node] = flows.pull[node] = 0.0
+    for loop in range(len(tree.loop_node) - 1, -1, -1):
+        for ask in range(tree.ask_start[loop], tree.ask_start[loop + 1]):
+            above = tree.loop_node[tree.ask_loop[ask]]
+            over, lesser = (
+                flows.lacking[above] - stock[above],
+                min(flows.lacking[above], stock[above]),
+            )
+            # A hyperbola that meets the normal loss function where the stock is just the mean.
+            short = (over + math.sqrt(over * over + 0.64 * lesser)) / 2
+            flows.loop_time[loop] += tree.ask_visits[ask] * short / flows.rate[above]
+        flows.lacking[tree.loop_node[loop]] += flows.loop_rate[loop] * flows.loop_time[loop]
     for loop in range(len(tree.loop_node)):
         node = tree.loop_node[loop]
         flows.pull[node] += _pull(flows, loop, node, stock[node]) * flows.loop_rate[loop]
@@ -123,7 +138,7 @@ def _pull(flows: Flows, loop: int, node: int, stock: int) -> float:
     At an empty shelf a request is often filled by the item that it handed in. It races the items
     that are away already, and those of later requests. The mean time to the others' win is `race`.
     """
-    away = flows.away[node]
+    away = flows.lacking[node]
     if away < 1e-9:
         return 0.0
     own, busy = flows.loop_time[loop] * flows.rate[node] / away, away / (away + stock)

@@ -26,6 +26,8 @@ class Item:
     station: Name
     base: str | None
     """The one base that it serves directly, or `None` for the depot and other shared places."""
+    fixed: bool = attrs.field(default=False, kw_only=True)
+    """Whether all plans leave it as it is, as they do spare machines in a fleet of many parts."""
 
 
 class Valuation(ABC):
@@ -38,6 +40,8 @@ class Valuation(ABC):
     @abstractmethod
     def values(self, plans: Levels) -> Mapping[str, Array]:
         """What `solve` would give for each row of `plans`: `availability`, `operating_share`.
+
+        A `fill_rate`, the share of failures for which a spare is at hand, may be given too.
 
         Each measure has a row for each plan, and a column for each base in the order of
         `structure(network).bases`. Leave out a measure that the solver does not give, and put NaN

@@ -18,7 +18,7 @@ import numpy as np
 
 from sparenet.analysis.times import time_at
 from sparenet.analysis.topology import topology
-from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
+from sparenet.analysis.workload import top_speed, work_per_failure
 from sparenet.errors import NotApplicableError
 from sparenet.model.network import Name
 from sparenet.model.stations import BUNDLED, AmpleServer, RateServer, TypicalServer
@@ -85,7 +85,7 @@ def _is_smooth(checked: Structure, name: Name) -> bool:
 
 def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
     """What stops a minimum from being met; or else the fleet's ceiling, if it is below 1."""
-    checked, offered = space.structure, offered_work(space.structure)
+    checked, offered = space.structure, space.traffic.work
     priced = {item.station for item in space.items if item.kind == "repairers"}
     # A typical server lets some jobs pass at once, so its rates are no limit.
     fixed = (
@@ -94,6 +94,8 @@ def ceiling(space: Space, objective: int, minimums: Array) -> Ceiling | None:
     speeds = {name: top_speed(checked.stations[name]) for name in fixed}
     loads = {name: offered[name] / speed for name, speed in speeds.items() if offered[name] > speed}
     if not loads:
+        return None
+    if MEASURES[objective] == "fill_rate":  # Spares can be at hand for the few that still fail.
         return None
     erlang = _erlang_holds(space)
     objective = objective if erlang else MEASURES.index("operating_share")

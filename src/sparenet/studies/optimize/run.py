@@ -1,31 +1,37 @@
 """`optimize`: checks the question, has it searched, and writes up the answer."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Literal
 
 import attrs
 import numpy as np
 
-from sparenet.analysis.workload import loads
 from sparenet.errors import ModelError, NotApplicableError
 from sparenet.model import checks
-from sparenet.model.network import Graph
+from sparenet.model.network import Graph, Network, without_collection
+from sparenet.model.validation import unchanging
 from sparenet.numerics.counts import Array
 from sparenet.runtime.bars import progress
-from sparenet.solving.dispatch import SolverChoice, candidates, solve_among, verdict_of
+from sparenet.runtime.parallel import Pool, pool
+from sparenet.solving.choice import solve_closely
+from sparenet.solving.dispatch import SolverChoice, candidates, resolve, solve_among, verdict_of
+from sparenet.solving.options import option_fields
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver
-from sparenet.studies.optimize import strategy, write_up
-from sparenet.studies.optimize.ceiling import ceiling
+from sparenet.studies.optimize.checking import Check, check
 from sparenet.studies.optimize.effort import Effort, appoint
-from sparenet.studies.optimize.outcome import Optimum
+from sparenet.studies.optimize.judge import MEASURES, NEEDS, Judge, measures_of
+from sparenet.studies.optimize.outcome import Optimum, Plan, Purchase
+from sparenet.studies.optimize.planners import Report, planner
+from sparenet.studies.optimize.refusals import refuse_unreachable, require_met
 from sparenet.studies.optimize.search import Goal, Point, Search
 from sparenet.studies.optimize.space import Space
+from sparenet.studies.optimize.write_up import Writer
 
-OBJECTIVES = ("availability", "operating")
 MOST_BASES = 2000
-_CLIMBED, _REPORTS = 0.6, 50  # The progress bar: its share for the climb, and its steps in a proof.
+_MOST_CORRECTIONS = 6
+_LONG_LIST, _VALUED_OF_A_LONG_LIST = 3000, 3
 
 
 def optimize(
@@ -34,82 +40,230 @@ def optimize(
     budget: float | None = None,
     target: float | None = None,
     minimum: float | Mapping[str, float] | None = None,
-    objective: Literal["availability", "operating"] = "availability",
+    objective: Literal["availability", "operating", "fill_rate"] = "availability",
     keep: bool = False,
     solver: SolverChoice = None,
     verify: bool = False,
     exhaustive: int | None = None,
+    max_error: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: object,
 ) -> Optimum:
     """Choose spares everywhere, and repairers wherever a station has a `repairer_cost`.
 
     With `budget`, the fleet's `objective` is maximised. With `target`, it is reached as cheaply as
     possible. `minimum` is a floor for every base, or for the bases that it names. With `keep`,
-    today's stock and staff stay and only additions are priced. `verify` simulates the final plan.
-    If at most `exhaustive` plans are in question, all are tried and the answer is proven.
-    `solver` and `options` say how plans are valued.
+    today's stock and staff stay and only additions are priced. If at most `exhaustive` plans are
+    in question, all are tried and the answer is proven. `solver` and `options` say how plans are
+    valued. A catalogue's parts are shared out to `workers` cores, or the Dask cluster `scheduler`.
+
+    The final plan is solved as `solve` would, to `max_error`, and with `verify` it is simulated.
+    If it then misses its target or a floor, the search aims higher until it holds. Ctrl-C returns
+    the best plan so far.
     """
-    if objective not in OBJECTIVES:
+    if objective not in NEEDS:
         raise ModelError(
-            f"unknown objective {checks.show(objective)}; {checks.suggest(objective, OBJECTIVES)}"
+            f"unknown objective {checks.show(objective)}; {checks.suggest(objective, NEEDS)}"
         )
-    space = Space(network, keep=keep)
-    checks.count(len(space.bases), "the number of bases to optimise", most=MOST_BASES)
-    goal, minimums = _goal(space, budget, target, minimum), _minimums(space, minimum)
-    solvers = candidates(solver, options)
-    checkers = _simulators(network) if verify else []
-    judge, effort = appoint(space, OBJECTIVES.index(objective), solvers)
-    if exhaustive is not None:
-        effort = attrs.evolve(effort, exhaustive=checks.count(exhaustive, "exhaustive", most=10**6))
-    search = Search(judge, minimums, goal.budget)
-    _refuse_unreachable(search, goal, objective)
-    with progress("Optimising") as report:
-        complete = _explore(search, goal, effort, report)
-        best = None
+    with ExitStack() as stack:
+        stack.enter_context(unchanging(network))
+        with without_collection():
+            space = Space(network, keep=keep)
+        checks.count(len(space.bases), "the number of bases to optimise", most=MOST_BASES)
+        goal, minimums = _goal(space, budget, target, minimum), _minimums(space, minimum)
+        where = {"workers": workers, "scheduler": scheduler}
+        solvers = _run_on(candidates(solver, options), where)
+        checkers = _run_on(_simulators(network), where) if verify else []
+        judge, effort = appoint(space, NEEDS.index(objective), solvers)
+        if exhaustive is not None:
+            effort = attrs.evolve(
+                effort, exhaustive=checks.count(exhaustive, "exhaustive", most=10**6)
+            )
+        error = None if max_error is None else checks.probability(max_error, "max_error")
+        shared = stack.enter_context(pool(workers, scheduler, threads=True))
+        report = stack.enter_context(progress("Optimising"))
+        run = _Run(Search(judge, minimums, goal.budget), goal, effort, shared, report)
+        optimum = run.optimum(solvers, checkers, error)
+    return attrs.evolve(optimum, keep=keep, budget=budget, target=target)
+
+
+def _run_on(solvers: Sequence[Solver], where: Mapping[str, object]) -> list[Solver]:
+    return [
+        resolve(
+            s, {k: v for k, v in where.items() if v is not None and k in option_fields(type(s))}
+        )
+        for s in solvers
+    ]
+
+
+class _Run:
+    """One question, and as much of its answer as there has been time for."""
+
+    def __init__(
+        self, search: Search, goal: Goal, effort: Effort, workers: Pool, report: Report
+    ) -> None:
+        self.search, self.space, self.goal, self.effort = search, search.space, goal, effort
+        self.planner, self.workers = planner(search, effort, report, workers), workers
+        self.writer, self.minimums = Writer(self.space, search.judge.objective), search.minimums
+        self.aim, self.corrections = goal, list[Check]()
+        self.solved: tuple[Point, Network, Result] | None = None
+        self.last_check: Check | None = None
+        today = Point(self.space.today, self.space.worth(self.space.today), -np.inf, 0.0, None)
+        self.buy_list: tuple[Purchase, ...] = ()
+        self.extras: dict[str, object] = {"today": self.writer.plan(today)}
+
+    def optimum(
+        self, solvers: Sequence[Solver], checkers: Sequence[Solver], error: float | None
+    ) -> Optimum:
+        search, needs, interrupted = self.search, [NEEDS[self.search.judge.objective]], False
+        try:
+            refuse_unreachable(search, self.goal)
+            for _ in range(_MOST_CORRECTIONS + 1):
+                best = self._best()
+                chosen = self.space.apply(best.plan)
+                with unchanging(chosen):
+                    result = solve_closely(chosen, solvers, error, needs)
+                    self.solved, self.last_check = (best, chosen, result), None
+                    closest = solve_among(chosen, checkers) if checkers else result
+                self.last_check = check(search, closest)
+                if not self._corrected(best, self.last_check):
+                    break
+            self._complete(best)
+        except KeyboardInterrupt:
+            if not any(point.measures is not None for point in search.points.values()):
+                raise
+            interrupted = True
+        if self.solved is None:
+            best = search.best(self.aim)
+            chosen = self.space.apply(best.plan)
+            self.solved = best, chosen, solve_among(chosen, solvers, needs)
+        return self._written(*self.solved, verified=bool(checkers), interrupted=interrupted)
+
+    def _best(self) -> Point:
+        best, found = None, self.planner.best(self.aim)
         # Ranking the purchases values more plans, and once in a while one of them is better still.
-        while best is not search.best(goal):
-            best = search.best(goal)
-            _require(search, goal, best, objective)
-            buy_list = write_up.buy_list(search, best, effort.stages, effort.points)
-    assert best is not None
-    doubtful = judge.refusal is not None or judge.statistical or space.is_at_limit(best.plan)
-    chosen = space.apply(best.plan)
-    result = solve_among(chosen, solvers)
-    verification = solve_among(chosen, checkers) if verify else None
-    plan = attrs.evolve(
-        write_up.plan(space, best),
-        availability=result.availability,
-        operating_share=result.operating_share,
-    )
-    return Optimum(
-        plan=plan,
-        network=chosen,
-        result=result,
-        objective=objective,
-        proven=complete and not doubtful,
-        curve=(*write_up.curve(search, best), plan),
-        buy_list=buy_list,
-        verification=verification,
-        notes=(*result.notes, *_notes(search, best, verification, goal)),
-    )
+        while best is not found:
+            best = found
+            require_met(self.search, self.aim, best)
+            bought = self.planner.purchases(best)
+            valued = self.effort.points if len(bought) < _LONG_LIST else _VALUED_OF_A_LONG_LIST
+            self.buy_list = self.writer.buy_list(self.search, bought, valued)
+            found = self.search.best(self.aim)
+        return found
 
-
-def _explore(search: Search, goal: Goal, effort: Effort, report: Callable[[float], None]) -> bool:
-    """Value plans. Returns whether every plan that could be the answer was among them."""
-    space = search.space
-    plans = space.affordable(goal.budget, effort.exhaustive) if goal.target is None else None
-    if plans is None:
-        strategy.climb(search, goal, effort.stages, effort.points, lambda x: report(_CLIMBED * x))
-        best = strategy.polish(search, goal, thorough=effort.thorough)
-        if goal.target is not None and goal.is_met(best):
-            plans = space.affordable(best.cost, effort.exhaustive)
-    if plans is None:
+    def _corrected(self, best: Point, found: Check) -> bool:
+        """Aim higher if the plan does not hold, and some plan is then found."""
+        search = self.search
+        if found.holds(self.goal, self.minimums) or len(self.corrections) == _MOST_CORRECTIONS:
+            return False
+        before = search.minimums
+        aim, floors = found.raised(best, search.judge.objective, self.goal, self.minimums)
+        aim = attrs.evolve(aim, target=aim.target and max(aim.target, self.aim.target or 0))
+        search.require(np.maximum(floors, before))
+        if aim.is_met(self.planner.best(aim)):
+            self.aim = aim
+            self.corrections.append(found)
+            return True
+        search.require(before)
         return False
-    batch = 1 + effort.exhaustive // _REPORTS
-    for start in range(0, len(plans), batch):
-        search.score(plans[start : start + batch])
-        report(_CLIMBED + (1 - _CLIMBED) * start / len(plans))
-    return True
+
+    def _complete(self, best: Point) -> None:
+        """The bound, the curve, and what today's money would give."""
+        search, space, judge = self.search, self.space, self.search.judge
+        bound = self.planner.lower_bound(best, self.aim)
+        self.extras["lower_bound"] = best.cost if self._is_proven(best) else bound
+        self.planner.draw_curve(best)
+        if judge.statistical:
+            return
+        # Today's money may be placed freely, whatever is kept or required in the plan.
+        other = self.planner
+        if space.keeps or search.minimums.any():
+            free = Space(space.network, keep=False) if space.keeps else space
+            anew = Search(
+                Judge(free, judge.objective, judge.valuation, judge.solver),
+                0 * self.minimums,
+                np.inf,
+            )
+            other = planner(anew, self.effort, lambda _: None, self.workers)
+        market = other.search.space
+        (today,) = (
+            other.search.score([market.today])
+            if market.allows(market.today)
+            else other.search.valued([market.today])
+        )
+        self.extras["today"] = self.writer.plan(today)
+        if today.measures is not None and today.cost > market.cost(market.least):
+            self.extras["same_money"] = self.writer.plan(other.replaced(today))
+
+    def _is_proven(self, best: Point) -> bool:
+        judge = self.search.judge
+        doubtful = judge.refusal is not None or judge.statistical or self.corrections
+        return self.planner.complete and not doubtful and not self.space.is_at_limit(best.plan)
+
+    def _written(
+        self, best: Point, chosen: Network, result: Result, *, verified: bool, interrupted: bool
+    ) -> Optimum:
+        judge, found = self.search.judge, self.last_check
+        measures = measures_of(self.space, result)
+        shown = attrs.evolve(
+            best, measures=measures, value=float(measures[judge.objective] @ judge.weights)
+        )
+        plan: Plan = attrs.evolve(
+            self.writer.plan(shown),
+            availability=result.availability,
+            operating_share=result.operating_share,
+        )
+        values = {name: getattr(plan, name) for name in MEASURES}
+        last = [
+            attrs.evolve(line, **values) for line in self.buy_list[-1:] if line.cost == plan.cost
+        ]
+        return Optimum(
+            buy_list=(*self.buy_list[:-1], *last) if last else (),
+            plan=plan,
+            network=chosen,
+            result=result,
+            objective=NEEDS[judge.objective],  # type: ignore[arg-type]
+            proven=not interrupted and self._is_proven(best),
+            curve=(*self.writer.curve(self.search, shown), plan),
+            verification=found.result if verified and found else None,
+            notes=(*result.notes, *self._notes(best, shown.value, verified, interrupted)),
+            interrupted=interrupted,
+            **self.extras,  # type: ignore[arg-type]
+        )
+
+    def _notes(
+        self, best: Point, promised: float, verified: bool, interrupted: bool
+    ) -> Iterator[str]:
+        judge, found = self.search.judge, self.last_check
+        yield from self.space.notes()
+        if judge.refusal is not None:
+            yield f"Some plans could not be valued, and were passed over: {judge.refusal}"
+        if self.solved and self.solved[2].solver != judge.solver.name:
+            yield (
+                f"Plans were compared by {judge.solver.name}. Only the chosen one was solved more "
+                f"closely, by {self.solved[2].solver}."
+            )
+        if judge.statistical:
+            yield "Plans were simulated, so those within a half-width of each other are ties."
+        if self.space.is_at_limit(best.plan):
+            yield "The plan is at the search's limit for some site, a sign of an overloaded shop."
+        if interrupted:
+            met = "" if self.aim.is_met(best) else " It does not meet the goal yet."
+            yield f"The search was interrupted, so this is the best plan so far.{met}"
+        if self.corrections:
+            first = self.corrections[0]
+            yield (
+                f"The first plan fell short by {first.result.solver}, at {first.value:.4f} for "
+                "the fleet, so the search aimed higher and the plan was corrected."
+            )
+        if found and verified:
+            yield found.verdict(promised)
+        if found and not found.holds(self.goal, self.minimums):
+            what = (
+                "its target" if found.value + found.width < (self.goal.target or 0) else "a minimum"
+            )
+            yield f"By {found.result.solver}, the plan misses {what}, and no correction was found."
 
 
 def _share(value: object, field: str) -> float:
@@ -129,8 +283,8 @@ def _goal(space: Space, budget: object, target: object, minimum: object) -> Goal
     amount, least = checks.amount(budget, "budget"), space.cost(space.least)
     if amount < least:
         raise ModelError(
-            f"budget is {amount:g}, but one repairer in each priced shop already costs {least:g}; "
-            "raise it, or keep today's staff (--keep)"
+            f"budget is {amount:g}, but one repairer in each priced shop and the least stock "
+            f"allowed already cost {least:g}; raise it, or keep what there is today (--keep)"
         )
     return Goal(amount)
 
@@ -153,57 +307,3 @@ def _simulators(network: Graph) -> list[Solver]:
     if not found:
         raise NotApplicableError("no solver can simulate this network, so no plan can be verified")
     return found
-
-
-def _refuse_unreachable(search: Search, goal: Goal, objective: str) -> None:
-    space = search.space
-    limit = ceiling(space, search.judge.objective, search.minimums)
-    if limit is None or (limit.base is None and limit.value > (goal.target or 0)):
-        return
-    # A solver that ignores repair capacity has no ceiling, and shows it on a generous plan.
-    if not search.judge.statistical and all(
-        map(Goal(target=goal.target or 0).is_met, search.score([space.generous]))
-    ):
-        return
-    what = f"the target of {goal.target:g}" if goal.target else "the minimums"
-    verb = "is" if limit.attainable else "is at most"
-    best = f" The best attainable {objective} {verb} {limit.value:.4f}."
-    if limit.base is not None:
-        what = f"the minimum of base {limit.base!r}"
-    elif not math.isfinite(limit.value):
-        what, best = "the minimums of all bases at once", ""
-    raise ModelError(
-        f"no stock can reach {what}: the bottleneck is {limit.station!r}, which has a load of "
-        f"{limit.load:.3g} when all machines run.{best} Add capacity there, or give it a "
-        "repairer_cost."
-    )
-
-
-def _require(search: Search, goal: Goal, best: Point, objective: str) -> None:
-    if best.measures is None or best.cost > goal.budget:
-        raise NotApplicableError(f"no plan could be valued: {search.judge.refusal}")
-    if goal.is_met(best):
-        return
-    if goal.target is None:
-        raise ModelError(
-            f"no plan was found within the budget of {goal.budget:g} that meets the minimums; "
-            "raise it, or lower them"
-        )
-    load = loads(search.space.structure)
-    busiest = max(load, key=load.__getitem__, default=None)
-    cause = f"; the bottleneck is {busiest!r}, with a load of {load[busiest]:.3g}" if load else ""
-    raise ModelError(
-        f"no plan was found that reaches the {'minimums' if best.shortfall else 'target'}{cause}. "
-        f"The best {objective} found is {best.value:.6f}, at a cost of {best.cost:g}."
-    )
-
-
-def _notes(search: Search, best: Point, verification: Result | None, goal: Goal) -> Iterator[str]:
-    if search.judge.refusal is not None:
-        yield f"Some plans could not be valued, and were passed over: {search.judge.refusal}"
-    if search.judge.statistical:
-        yield "Plans were simulated, so those within a half-width of each other are ties."
-    if search.space.is_at_limit(best.plan):
-        yield "The plan is at the search's limit for some site, a sign of an overloaded shop."
-    if verification is not None and verification.half_widths is not None:
-        yield write_up.verdict_of_simulation(search, best, verification, goal)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -55,11 +56,20 @@ class Goal:
 class Search:
     def __init__(self, judge: Judge, minimums: Array, budget: float) -> None:
         self.judge, self.space, self.minimums = judge, judge.space, minimums
-        self.menus = MenuMaker(judge, budget - self.space.cost(self.space.least))
+        self._budget = budget
         self.points: dict[Plan, Point] = {}
         self.patience = math.inf
         """The work left for local moves. A plan takes one unit for each machine and spare."""
         self._fleet = sum(self.space.machines) + _ITEMS_PER_BASE * len(self.space.bases)
+
+    @cached_property
+    def menus(self) -> MenuMaker:
+        return MenuMaker(self.judge, self._budget - self.space.cost(self.space.least))
+
+    def require(self, minimums: Array) -> None:
+        """Judge all plans by other minimums from now on."""
+        self.minimums, plans, self.points = minimums, list(self.points), {}
+        self.score(plans)
 
     def best(self, goal: Goal) -> Point:
         return min(self.points.values(), key=goal.rank)
@@ -67,15 +77,21 @@ class Search:
     def score(self, plans: Iterable[Plan]) -> list[Point]:
         plans = list(plans)
         fresh = [plan for plan in dict.fromkeys(plans) if plan not in self.points]
-        for plan, measures in zip(fresh, self.judge.measures(fresh), strict=True):
+        self.points.update(zip(fresh, self.valued(fresh), strict=True))
+        return [self.points[plan] for plan in plans]
+
+    def valued(self, plans: list[Plan]) -> list[Point]:
+        """As `score`, for plans that are not in the running."""
+        found = []
+        for plan, measures in zip(plans, self.judge.measures(plans), strict=True):
             self.patience -= self._fleet + sum(plan)
             value, shortfall = -math.inf, math.inf
             if measures is not None:
                 own = measures[self.judge.objective]
                 value = min(float(own @ self.judge.weights), 1.0)
                 shortfall = float(np.maximum(self.minimums - own, 0).sum())
-            self.points[plan] = Point(plan, self.space.cost(plan), value, shortfall, measures)
-        return [self.points[plan] for plan in plans]
+            found.append(Point(plan, self.space.cost(plan), value, shortfall, measures))
+        return found
 
     def allowed(self, plan: Plan) -> Menus | None:
         """The menus, without the rows that miss a base's minimum, unless all of its rows do."""

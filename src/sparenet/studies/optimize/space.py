@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from sparenet.analysis.topology import own_stock
-from sparenet.analysis.workload import offered_work, top_speed, work_per_failure
+from sparenet.analysis.traffic import traffic
+from sparenet.analysis.workload import top_speed
 from sparenet.errors import ModelError, NotApplicableError, located
 from sparenet.model import checks, limits
-from sparenet.model.network import Graph, Name, Network, editable_copy
+from sparenet.model.network import BOUNDS, Graph, Name, Network, editable_copy
 from sparenet.model.stations import AmpleServer, MultiServer, SynchronizationQueue
 from sparenet.model.validation import structure
 from sparenet.solving.valuation import Item
@@ -20,6 +21,7 @@ Plan = tuple[int, ...]
 """One level for each item of a `Space`."""
 
 _FAR_BEYOND_NEED = 2000  # An overloaded shop can swallow any stock, so the search must stop.
+_MOST_ENUMERATED = 500
 
 
 @attrs.frozen
@@ -34,19 +36,23 @@ class PricedItem(Item):
     """A level beyond which more would hardly help, were all shops keeping up."""
     keeping_up: int
     """The fewest repairers that can match the failures of a running fleet; for spares, `least`."""
+    free: bool = False
+    """Whether its price is 0. It is then fixed at plenty, and `price` only keeps sums finite."""
 
 
 class Space:
     """A network's items. `local[l]` lists base l's own, spares first; the rest are `central`."""
 
     def __init__(self, network: Graph, *, keep: bool) -> None:
-        self.network, self.structure, self._keep = network, structure(network), keep
+        self.network, self.structure, self.keeps = network, structure(network), keep
         checked = self.structure
         if not checked.bases:
             raise NotApplicableError("the network has no bases, so it has no availability to raise")
         self.bases = list(checked.bases)
         self.machines = [cell.machines for cell in checked.bases.values()]
-        self._offered = offered_work(checked)
+        self.traffic = checked.derive(traffic)
+        self.unpriced: list[Name] = []
+        """The places where a spare's price is taken to be 1."""
         self.items = [self._base_spares(name) for name in self.bases]
         self.local = [[i] for i in range(len(self.bases))]
         self.central: list[int] = []
@@ -56,19 +62,44 @@ class Space:
                 len(self.items)
             )
             self.items.append(item)
-        stocks = [
-            item.station for item in self.items if item.kind == "spares" and item.base is None
-        ]
+        stocks = {
+            item.station: None for item in self.items if item.kind == "spares" and item.base is None
+        }
+        self.has_parts = any("part" in network.nodes[item.station] for item in self.items)
         deepest = (stock for stock, _ in reversed(list(checked.loops)) if stock in stocks)
-        self.depot = next(deepest, stocks[0] if stocks else None)
+        self.depot = None if self.has_parts else next(deepest, next(iter(stocks), None))
         self.least: Plan = tuple(item.least for item in self.items)
         self.generous: Plan = tuple(max(item.least, item.ample) for item in self.items)
         self.prices = np.array([item.price for item in self.items])
-        self._paid_for = np.array(self.least) * keep
+        self.today: Plan = tuple(item.today for item in self.items)
+        self._charged = self.prices * [not (item.free or item.fixed) for item in self.items]
+        self._paid_for = np.array(self.today) * keep
 
     def cost(self, plan: Plan) -> float:
-        total = math.fsum((self.prices * (plan - self._paid_for)).tolist())
+        total = math.fsum((self._charged * np.maximum(plan - self._paid_for, 0)).tolist())
         return float(f"{total:.12g}")  # Twelve digits, so that 3 x 0.1 fits a budget of 0.3.
+
+    def worth(self, plan: Plan) -> float:
+        """The cost of a plan, whatever is kept."""
+        return float(f"{self._charged @ plan:.12g}")
+
+    def allows(self, plan: Plan) -> bool:
+        return all(item.least <= n <= item.most for item, n in zip(self.items, plan, strict=True))
+
+    def notes(self) -> Iterator[str]:
+        """What had to be assumed about prices."""
+        priced = sum(item.least < item.most for item in self.items) > len(self.unpriced)
+        free = [item.station for item in self.items if item.free and item.most]
+        if priced and self.unpriced:
+            yield (
+                f"A spare at {_some(self.unpriced)} has no spare_cost, so it counts as 1 beside "
+                "the real prices. Give it one."
+            )
+        if free:
+            yield f"A spare at {_some(free)} costs nothing, so the plan has plenty there."
+
+    def price_of(self, index: int) -> float:
+        return float(self._charged[index])
 
     def moved(self, plan: Plan, steps: Sequence[tuple[int, int]]) -> Plan:
         """The plan with a number added to each of some items, as far as their limits allow."""
@@ -85,14 +116,18 @@ class Space:
 
     def is_at_limit(self, plan: Plan) -> bool:
         """Whether the plan has as much of some item as the search allows."""
-        return any(i.least < level == i.most for i, level in zip(self.items, plan, strict=True))
+        return any(
+            item.least < level == item.most >= _FAR_BEYOND_NEED
+            or (item.kind == "repairers" and item.least < level == item.most)
+            for item, level in zip(self.items, plan, strict=True)
+        )
 
     def _price(self, name: Name, key: str) -> float | None:
         price = self.network.nodes[name].get(key)
+        if price is None or (type(price) is float and price > 0):
+            return price
         with located(f"station {name!r}"):
-            if price == 0:
-                raise ModelError(f"{key} is 0, so no amount would be too much; give a small price")
-            return None if price is None else checks.positive(price, key)
+            return (checks.amount if key == "spare_cost" else checks.positive)(price, key)
 
     def _spares(
         self,
@@ -103,12 +138,21 @@ class Space:
         away: float,
         room: int,
     ) -> PricedItem:
-        ample = _seldom_exceeded(away) if away else 0
-        least = today if self._keep else 0
-        most = max(least, min(room, max(_FAR_BEYOND_NEED, 4 * ample))) if away else least
-        return PricedItem(
-            "spares", station, base, price or 1.0, today, least, most, min(ample, most), least
-        )
+        node, ample = self.network.nodes[station], _seldom_exceeded(away) if away else 0
+        bounds = {key: node[key] for key in BOUNDS if key in node}
+        if bounds:
+            with located(f"station {station!r}"):
+                bounds = {key: checks.count(value, key) for key, value in bounds.items()}
+        least = max(today if self.keeps else 0, bounds.get("least_spares", 0))
+        most = min(room, max(_FAR_BEYOND_NEED, 4 * ample)) if away else 0
+        most = max(least, min(most, bounds.get("most_spares", most)))
+        ample = min(ample, most)
+        if price == 0:
+            least = most = ample = max(least, ample)
+        elif price is None and least < most:
+            self.unpriced.append(station)
+        levels = (today, least, most, ample, least)
+        return PricedItem("spares", station, base, price or 1.0, *levels, free=price == 0)
 
     def _base_spares(self, name: str) -> PricedItem:
         checked, cell = self.structure, self.structure.bases[name]
@@ -119,16 +163,23 @@ class Space:
             + (0 if own is None else self._field(own, "stock"))
         )
         holders = [s for s in (own, cell.station, cell.stock) if s is not None]
-        price = next(filter(None, (self._price(holder, "spare_cost") for holder in holders)), None)
-        work = work_per_failure(checked)[name]
-        away = cell.machines * (sum(work.values()) / work[cell.station] - 1)
+        asked = [self.network.nodes[n] for n in checked.classes[name].routes]
+        if own is None and "spare_cost" not in asked[0] and any("part" in node for node in asked):
+            # With a list of parts, nobody has offered whole machines.
+            levels = (today, today, today, today, today)
+            return PricedItem("spares", cell.station, name, 1.0, *levels, fixed=True)
+        prices = (self._price(holder, "spare_cost") for holder in holders)
+        price = next((price for price in prices if price is not None), None)
+        away = self.traffic.away[cell.station]
         return self._spares(
             holders[0], name, price, today, away, limits.ITEMS_PER_SITE - cell.machines
         )
 
     def _field(self, name: Name, field: str) -> int:
         station = self.network.nodes[name]["station"]
-        if field not in attrs.fields_dict(type(station)):
+        if type(station) is not SynchronizationQueue and field not in attrs.fields_dict(
+            type(station)
+        ):
             raise ModelError(
                 f"station {name!r} has no field {field!r} to choose; use a bundled type there"
             )
@@ -147,7 +198,7 @@ class Space:
                     None,
                     self._price(name, "spare_cost"),
                     self._field(name, "stock"),
-                    self._in_repair(name),
+                    self.traffic.away.get(name, 0.0),
                     limits.ITEMS_PER_SITE,
                 )
             elif not stock and name not in cells and self._price(name, "spare_cost"):
@@ -171,8 +222,8 @@ class Space:
             for f in checked.visitors[name]
         }
         base = served.pop() if len(served) == 1 and served <= checked.bases.keys() else None
-        today, work = self._field(name, "servers"), self._offered.get(name, 0.0)
-        least = today if self._keep else 1
+        today, work = self._field(name, "servers"), self.traffic.work.get(name, 0.0)
+        least = today if self.keeps else 1
         if not work:
             return PricedItem("repairers", name, base, price, today, least, least, least, least)
         # A plugin's repairers need not each do a unit of work, and may not say what they do.
@@ -183,26 +234,19 @@ class Space:
         enough = min(most, max(least, math.floor(busy) + 1))
         return PricedItem("repairers", name, base, price, today, least, most, ample, enough)
 
-    def _in_repair(self, stock: Name) -> float:
-        """Roughly the items away from a stock point, were there no queues."""
-        behind, order = set[Name](), [stock]
-        for point in order:
-            for loop in self.structure.loops.values():
-                fresh = loop.routes.keys() - behind - {point} if loop.origin == point else set()
-                behind |= fresh
-                order += [
-                    name
-                    for name in fresh
-                    if isinstance(self.structure.stations[name], SynchronizationQueue)
-                ]
-        return math.fsum(self._offered.get(name, 0.0) for name in behind)
-
     def site(self, index: int) -> str:
         """Where an item goes, as a planner would say it."""
         item = self.items[index]
         if item.kind == "spares" and item.base is not None:
             return item.base
+        if "site" in self.network.nodes[item.station]:
+            return str(self.network.nodes[item.station]["site"])
         return "depot" if item.station == self.depot else str(item.station)
+
+    def part(self, index: int) -> str | None:
+        """With many parts, an item's part; or for repairers, their shop's name."""
+        node = self.network.nodes[self.items[index].station]
+        return node.get("part") or node.get("shop") or None
 
     def apply(self, plan: Plan) -> Network:
         """A copy of the network with these levels."""
@@ -236,6 +280,8 @@ class Space:
     def affordable(self, budget: float, limit: int) -> list[Plan] | None:
         """Every plan within the budget, or `None` if there are more than `limit`."""
         partial: list[tuple[Plan, float]] = [((), budget - self.cost(self.least))]
+        if sum(item.least < item.most for item in self.items) > _MOST_ENUMERATED:
+            return None
         for item in self.items:
             extended: list[tuple[Plan, float]] = []
             for levels, left in partial:
@@ -247,6 +293,11 @@ class Space:
                     return None
             partial = extended
         return [plan for plan, _ in partial if self.cost(plan) <= budget]
+
+
+def _some(names: Sequence[Name]) -> str:
+    more = f" and {len(names) - 3:,} more" if names[3:] else ""
+    return ", ".join(map(repr, names[:3])) + more
 
 
 def _seldom_exceeded(mean: float) -> int:

@@ -1,87 +1,118 @@
 """Turns the search's points into plans, a curve and a buy list in the user's terms."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sparenet.solving.result import Result
-from sparenet.studies.optimize.buy_list import purchases
+import numpy as np
+
+from sparenet.model.network import Name
+from sparenet.numerics.counts import Array
+from sparenet.studies.optimize.judge import MEASURES, weights_of
 from sparenet.studies.optimize.outcome import Plan, Purchase
-from sparenet.studies.optimize.search import Goal, Point, Search
+from sparenet.studies.optimize.search import Point, Search
 from sparenet.studies.optimize.space import Space
 
-
-def _fleet(space: Space, point: Point | None) -> dict[str, Any]:
-    found = [math.nan] * 2
-    if point is not None and point.measures is not None:
-        found = (point.measures @ space.machines / sum(space.machines)).tolist()
-    values = [None if math.isnan(value) else min(value, 1.0) for value in found]
-    return dict(zip(("availability", "operating_share"), values, strict=True))
+_FEW = 1000  # Up to this many stock points, a plan holds its levels in a plain dict.
 
 
-def plan(space: Space, point: Point) -> Plan:
-    levels = list(zip(space.items, point.plan, strict=True))
-    stock = {item.station: n for item, n in levels if item.kind == "spares" and item.base is None}
-    return Plan(
-        cost=point.cost,
-        **_fleet(space, point),
-        depot_spares=stock.get(space.depot),
-        base_spares=dict(zip(space.bases, point.plan, strict=False)),
-        stock=stock,
-        repairers={item.station: n for item, n in levels if item.kind == "repairers"},
-    )
+class _Levels(Mapping[Name, int]):
+    """A plan's stock. The plans of a curve share the names, and keep only their numbers."""
+
+    def __init__(self, places: Mapping[Name, int], plan: Sequence[int]) -> None:
+        self._places, self._plan = places, plan
+
+    def __getitem__(self, name: Name) -> int:
+        return self._plan[self._places[name]]
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return f"<the spares at {len(self):,} stock points>"
 
 
-def curve(search: Search, best: Point) -> list[Plan]:
-    """The undominated plans that are cheaper than the best one. They ignore the minimums."""
-    found, value = [], -math.inf
-    for point in sorted(search.points.values(), key=lambda point: (point.cost, -point.value)):
-        if point.cost < best.cost and value < point.value < best.value:
-            found.append(plan(search.space, point))
-            value = point.value
-    return found
+class Writer:
+    def __init__(self, space: Space, objective: int) -> None:
+        self._space, self._objective, items = space, objective, space.items
+        self._weights = [weights_of(space, row) for row in range(len(MEASURES))]
+        self._staff = {item.station: i for i, item in enumerate(items) if item.kind == "repairers"}
+        self._stock = {
+            item.station: i
+            for i, item in enumerate(items)
+            if item.kind == "spares" and (item.base is None or space.part(i) is not None)
+        }
+        # With many parts, a base's spares are those of the stock points that its machines ask.
+        self._own = [
+            sorted({b, *(self._stock.get(name, b) for name in flow.routes if space.has_parts)})
+            for b, flow in enumerate(map(space.structure.classes.__getitem__, space.bases))
+        ]
 
+    def _fleet(self, measures: Array | None) -> dict[str, Any]:
+        found = dict.fromkeys(MEASURES)
+        for row, name in enumerate(MEASURES) if measures is not None else ():
+            assert measures is not None
+            value = float(measures[row] @ self._weights[row])
+            if not math.isnan(value) and (name != "fill_rate" or row == self._objective):
+                found[name] = min(value, 1.0)
+        return found
 
-def buy_list(search: Search, best: Point, stages: int, most_valued: int) -> tuple[Purchase, ...]:
-    space = search.space
-    bought = purchases(search, space.least, best.plan, stages)
-    valued = search.score(
-        levels for _, levels in bought[:: -math.ceil(len(bought) / most_valued) or 1]
-    )
-    points = {point.plan: point for point in valued}
-    lines, before = [], space.least
-    for index, levels in bought:
-        item, count = space.items[index], levels[index] - before[index]
-        lines.append(
-            Purchase(
-                item=item.kind,
-                site=space.site(index),
-                count=count,
-                level=levels[index],
-                price=float(f"{count * item.price:.12g}"),
-                cost=space.cost(levels),
-                **_fleet(space, points.get(levels)),
-            )
+    def plan(self, point: Point) -> Plan:
+        space, levels, stock = self._space, point.plan, _Levels(self._stock, point.plan)
+        own = [] if point.measures is None else point.measures[self._objective].tolist()
+        return Plan(
+            cost=point.cost,
+            **self._fleet(point.measures),
+            by_base=dict(zip(space.bases, own, strict=False)),
+            depot_spares=stock.get(space.depot),
+            base_spares={
+                name: sum(map(levels.__getitem__, items))
+                for name, items in zip(space.bases, self._own, strict=True)
+            },
+            stock=dict(stock) if len(stock) <= _FEW else stock,
+            repairers=dict(_Levels(self._staff, levels)),
         )
-        before = levels
-    return tuple(lines)
 
+    def curve(self, search: Search, best: Point) -> list[Plan]:
+        """The undominated plans that are cheaper than the best one. They ignore the minimums."""
+        found, value = [], -math.inf
+        for point in sorted(search.points.values(), key=lambda point: (point.cost, -point.value)):
+            if point.cost < best.cost and value < point.value < best.value:
+                found.append(self.plan(point))
+                value = point.value
+        return found
 
-def verdict_of_simulation(search: Search, best: Point, simulated: Result, goal: Goal) -> str:
-    assert simulated.half_widths is not None
-    operating, machines = search.judge.objective, sum(search.space.machines)
-    value = (simulated.operating_share if operating else simulated.availability) or 0.0
-    widths = simulated.half_widths.bases
-    # Bases move together, so the sum of their half-widths is the safe bound for the fleet's.
-    width = sum(
-        ((widths[name].operating or 0) if operating else (widths[name].availability or 0) * count)
-        / machines
-        for name, count in zip(search.space.bases, search.space.machines, strict=True)
-    )
-    verdict = (
-        "which agrees"
-        if abs(value - best.value) <= width
-        else f"against {best.value:.4f} as planned"
-    )
-    if goal.target and value + width < goal.target:
-        verdict += ". So the plan misses its target: aim higher, or use a closer solver"
-    return f"Simulation of the plan gives {value:.4f} ± {width:.4f}, {verdict}."
+    def buy_list(
+        self, search: Search, bought: Sequence[tuple[int, int]], most_valued: int
+    ) -> tuple[Purchase, ...]:
+        """The lines for items and their new levels. Up to `most_valued` say what they achieve."""
+        space, lines = self._space, []
+        levels, cost = np.array(space.least), space.cost(space.least)
+        stride = math.ceil(len(bought) / most_valued)
+        valued = {}
+        for n, (index, level) in enumerate(bought):
+            levels[index] = level
+            if (len(bought) - 1 - n) % stride == 0:
+                valued[n] = tuple(levels.tolist())
+        points = dict(zip(valued, search.score(valued.values()), strict=True))
+        now, unknown = list(space.least), self._fleet(None)
+        for n, (index, level) in enumerate(bought):
+            count, now[index] = level - now[index], level
+            price = count * space.price_of(index)
+            cost = points[n].cost if n in points else cost + price
+            lines.append(
+                Purchase(
+                    item=space.items[index].kind,
+                    site=space.site(index),
+                    part=space.part(index),
+                    count=count,
+                    level=level,
+                    price=float(f"{price:.12g}"),
+                    cost=float(f"{cost:.12g}"),
+                    **(self._fleet(points[n].measures) if n in points else unknown),
+                )
+            )
+        return tuple(lines)
