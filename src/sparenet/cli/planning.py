@@ -1,60 +1,60 @@
 """The commands that try many versions of a model: optimize and sweep."""
 
 import sys
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
 import typer
 
 import sparenet as sn
-from sparenet.cli import arguments, terminal
+from sparenet.cli import arguments, goals, terminal
 from sparenet.cli.arguments import AsJson, Options, PlotFile, SolverName, TableFile
 from sparenet.cli.model_file import ModelFile
-from sparenet.cli.summaries import show_bases
-from sparenet.formats import sheets
+from sparenet.cli.reporting import title_of
+from sparenet.formats import disk, sheets
 from sparenet.formats.files import check_model_target
-from sparenet.report.wording import amount, figure, printable, share
+from sparenet.report.wording import figure, printable
 from sparenet.tables import columns
 
-T = TypeVar("T")
-
 INTERRUPTED = 130
-_LINES_SHOWN = 20
+
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="The cores to use; by default, all.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to run on.")]
 
 
 def optimize(
     model: ModelFile,
-    budget: Annotated[
-        str | None, typer.Option(metavar="X", help="Get the most for this cost, such as 1.5M.")
-    ] = None,
-    target: Annotated[
-        str | None, typer.Option(metavar="A", help="Reach this, such as 0.95, at the least cost.")
-    ] = None,
+    budget: goals.Budget = None,
+    target: goals.Target = None,
     minimum: Annotated[
         list[str] | None,
         typer.Option(
             metavar="[BASE=]A", help="A floor for every base, or for one. May be repeated."
         ),
     ] = None,
-    objective: Annotated[
-        str,
-        typer.Option(
-            metavar="availability|operating", help="All machines running, or the share that run."
-        ),
-    ] = "availability",
-    keep: Annotated[
-        bool, typer.Option("--keep", help="Keep today's stock and staff; price only additions.")
-    ] = False,
+    objective: goals.Objective = "availability",
+    keep: goals.Keep = False,
     verify: Annotated[
         bool, typer.Option("--verify", help="Check the final plan by simulation.")
     ] = False,
     solver: SolverName = None,
     option: Options = None,
+    max_error: goals.MaxError = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the plan as a model."),
+    ] = None,
+    orders: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save what to buy, move and sell as XLSX, CSV or TSV."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the plan as one HTML page.")
     ] = None,
     curve: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the curve as JSON, CSV, TSV or XLSX.")
@@ -62,35 +62,53 @@ def optimize(
     plot: PlotFile = None,
 ) -> None:
     """Choose spares, and repairers wherever they have a cost."""
+    from sparenet.cli.plan_summary import show_optimum
+
+    given = goals.keywords(budget, target, max_error, workers=workers, scheduler=scheduler)
+    options = arguments.solver_options(
+        option, "budget", "target", "minimum", "objective", "keep", "verify", "exhaustive", *given
+    )
     arguments.check_outputs(model.path, curve, plot)
+    _check_plan_files(model.path, orders, report, output, curve)
     network = model.read()
     if output:
         check_model_target(network, output)
-    kind: Any = objective
-    optimum = sn.optimize(
-        network,
-        budget=None if budget is None else arguments.money(budget, "--budget"),
-        target=None if target is None else arguments.share(target, "--target"),
-        minimum=_minimums(minimum, network),
-        objective=kind,
-        keep=keep,
-        solver=solver,
-        verify=verify,
-        **arguments.solver_options(
-            option, "budget", "target", "minimum", "objective", "keep", "verify", "exhaustive"
-        ),
-    )
+    given |= {"minimum": _minimums(minimum, network), "objective": objective, "keep": keep}
+    optimum = sn.optimize(network, solver=solver, verify=verify, **given, **options)
     if as_json:
         terminal.say_json(optimum.to_dict())
     else:
-        _show_optimum(optimum)
+        show_optimum(optimum)
     terminal.notes(optimum.notes)
     if output:
         sn.save(optimum.network, output)
+    if orders:
+        sn.save_result(optimum, orders, "orders")
     if curve:
         sn.save_result(optimum, curve)
     if plot:
         sn.plots.save(sn.plots.cost_curve(optimum), plot)
+    if report:
+        closeness = goals.keywords(None, None, max_error) | options
+        title = title_of(model)
+        sn.write_report(network, report, title=title, plan=optimum, solver=solver, **closeness)
+    if optimum.interrupted:
+        terminal.note("Interrupted. This is the best plan so far, and any files asked for hold it.")
+        raise typer.Exit(INTERRUPTED)
+
+
+def _check_plan_files(
+    model: Path, orders: Path | None, report: Path | None, *others: Path | None
+) -> None:
+    """Refuse, before a long search, names that would fail or overwrite each other after it."""
+    if orders:
+        disk.check_target(orders, (".xlsx", ".csv", ".tsv"))
+        arguments.check_outputs(model, orders)
+    if report:
+        disk.check_target(report, (".html", ".htm"))
+    paths = [path.resolve() for path in (orders, *others) if path]
+    for path in {path for path in paths if paths.count(path) > 1}:
+        raise sn.ModelError(f"{path.name} is named for two outputs; give each its own file")
 
 
 def _minimums(texts: list[str] | None, network: sn.Network) -> dict[str, float] | None:
@@ -106,61 +124,6 @@ def _minimums(texts: list[str] | None, network: sn.Network) -> dict[str, float] 
     return {name: arguments.share(text, "--minimum") for name, text in (for_all | named).items()}
 
 
-def _show_optimum(optimum: "sn.Optimum") -> None:
-    plan, operating = optimum.plan, optimum.objective == "operating"
-    measure = "operating" if operating else "availability"
-
-    def value(entry: "sn.Plan | sn.Purchase") -> str:
-        return share(entry.operating_share if operating else entry.availability)
-
-    standing = "proven optimal" if optimum.proven else "the best found, not proven optimal"
-    terminal.say(
-        f"Cost {amount(plan.cost)}, {standing}"
-        + (f"; {value(plan)} of machines operate" if operating else "")
-    )
-    show_bases(optimum.result, plan.base_spares)
-    shared = [
-        *((n, level, "-") for n, level in plan.stock.items()),
-        *((n, "-", level) for n, level in plan.repairers.items()),
-    ]
-    if shared:
-        terminal.say()
-        size = 3 if plan.repairers else 2
-        terminal.table(["station", "spares", "repairers"][:size], (row[:size] for row in shared))
-    if optimum.buy_list:
-        terminal.say()
-        terminal.table(
-            ["buy first", "level", "cost", measure],
-            (
-                [
-                    f"{line.count} {line.item[: -1 if line.count == 1 else None]} at {line.site}",
-                    line.level,
-                    amount(line.cost),
-                    value(line),
-                ]
-                for line in optimum.buy_list[:_LINES_SHOWN]
-            ),
-        )
-    terminal.say()
-    terminal.table(
-        ["curve: cost", measure],
-        ([amount(p.cost), value(p)] for p in _spread(optimum.curve)),
-        left=0,
-    )
-    if len(optimum.buy_list) > _LINES_SHOWN or len(optimum.curve) > _LINES_SHOWN // 2:
-        terminal.note(
-            f"--json has all {len(optimum.buy_list)} purchases, and all "
-            f"{len(optimum.curve)} points of the curve."
-        )
-
-
-def _spread(items: Sequence[T]) -> list[T]:
-    shown = _LINES_SHOWN // 2
-    return [
-        items[i] for i in sorted({round(n * (len(items) - 1) / (shown - 1)) for n in range(shown)})
-    ]
-
-
 def sweep(
     model: ModelFile,
     vary: Annotated[
@@ -172,12 +135,8 @@ def sweep(
     ],
     solver: SolverName = None,
     option: Options = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="The cores to use; by default, all.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to run on.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")] = False,
     output: TableFile = None,

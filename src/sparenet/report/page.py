@@ -1,25 +1,30 @@
 """`write_report`: one self-contained page for a planner to send on."""
 
+import base64
+import hashlib
+import json
 from collections.abc import Callable, Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 from sparenet import plots
-from sparenet.errors import SparenetError
+from sparenet.errors import ModelError, SparenetError
 from sparenet.formats import disk
-from sparenet.model.network import Graph
-from sparenet.model.validation import structure
-from sparenet.report import wording
+from sparenet.model.network import Graph, without_collection
+from sparenet.model.validation import structure, unchanging
+from sparenet.report import advice, decision, wording
 from sparenet.report.drawing import draw
-from sparenet.report.findings import busiest_shops
-from sparenet.solving.dispatch import SolverChoice, candidates, ranked, solve, verdict_of
+from sparenet.report.explorer import Explorer
+from sparenet.report.findings import busiest_shops, worst_parts
+from sparenet.solving.choice import solve
+from sparenet.solving.dispatch import SolverChoice, candidates
 from sparenet.solving.result import Result
-from sparenet.solving.solver import Can, Solver
-from sparenet.studies.optimize.next_purchase import best_additions, cost_today
-from sparenet.studies.optimize.run import optimize
+from sparenet.solving.solver import Solver
+from sparenet.studies.optimize.next_purchase import best_additions
+from sparenet.studies.optimize.outcome import Optimum
+from sparenet.studies.optimize.plan_tables import LUMPS
 
-_SLOWEST_SOLVE = 2.0  # Planning takes about a hundred solves.
-_MOST_BASES_TO_PLAN = 300
+T = TypeVar("T")
 
 
 def write_report(
@@ -27,33 +32,99 @@ def write_report(
     path: disk.PathLike,
     *,
     title: str = "Fleet availability",
-    plan: bool = True,
+    plan: bool | Optimum = True,
+    budget: float | None = None,
+    target: float | None = None,
+    objective: Literal["availability", "operating", "fill_rate"] | None = None,
+    keep: bool = False,
     solver: SolverChoice = None,
+    max_error: float | None = None,
     **options: object,
 ) -> Result:
-    """Solve `network` and write the answer, with pictures and advice, as one HTML file.
+    """Solve `network` and write the answer, with a plan and pictures, as one HTML file.
 
-    Without `plan`, the page leaves out where the next spare should go and the cost curve, which
-    take many solves. Returns the result.
+    `budget`, `target`, `objective` and `keep` are as for `optimize`; without them the page picks an
+    aim, and says which. `plan` may be what `optimize` gave for this network, which saves a second
+    search, or `False` for a page about today alone. Returns today's result.
+
+    After Ctrl-C in the search, the page is written with the best plan so far, and then
+    `KeyboardInterrupt` is raised.
     """
     disk.check_target(path, (".html", ".htm"))
-    result, checked = solve(network, solver, **options), structure(network)
-    rated = result.availability is not None
-    content = {
-        "title": title,
+    asked = {"budget": budget, "target": target, "objective": objective, "keep": keep or None}
+    question: dict[str, Any] = {key: value for key, value in asked.items() if value is not None}
+    if question and (not plan or isinstance(plan, Optimum)):
+        without = "a finished plan" if plan else "a page without a plan (--no-plan)"
+        raise ModelError(f"{next(iter(question))} has no effect on {without}; leave one out")
+    with unchanging(network):
+        result = solve(network, solver, max_error=max_error, **options)
+        content = _today(network, result) | {"title": title}
+        if plan:
+            solvers = candidates(solver, options)
+            question["solver"] = None if solvers[1:] else solvers[0]
+            if max_error is not None and solver is None:
+                question["max_error"] = max_error
+            content |= _planning(network, result, solvers, plan, question)
+    with without_collection():
+        disk.write_bytes(path, _rendered(content).encode())
+    found = content["advice"]
+    if isinstance(found, advice.Advice) and found.optimum.interrupted and plan is True:
+        disk.warn(f"Interrupted. {path} has the best plan so far.")
+        raise KeyboardInterrupt
+    return result
+
+
+def _today(network: Graph, result: Result) -> dict[str, Any]:
+    checked, bases = structure(network), result.bases
+    seldom = (result.availability or 0) < advice.HARDLY_EVER
+
+    def strength(name: str) -> float:
+        base = bases[name]
+        return (base.operating or 0) / (base.machines or 1) if seldom else base.availability or 0
+
+    return {
         "result": result,
-        "bases": sorted(result.bases, key=lambda name: result.bases[name].availability or 0),
+        "bases": sorted(bases, key=strength),
+        "seldom": seldom,
+        "largest": max(bases, key=lambda name: bases[name].machines or 0, default=None),
         "machines": sum(cell.machines for cell in checked.bases.values()),
         "shops": busiest_shops(checked, result),
+        "stoppers": worst_parts(result),
         "diagram": _attempt(lambda: draw(network)),
-        "bars": plots.availability(result) if rated and len(result.bases) > 1 else None,
+        "bars": plots.availability(result) if len(bases) > 1 and not seldom else None,
         "additions": None,
-        "curve": None,
+        "advice": None,
     }
-    if plan and rated:
-        content |= _planning(network, result, candidates(solver, options))
-    disk.write_bytes(path, _rendered(content).encode())
-    return result
+
+
+def _planning(
+    network: Graph,
+    result: Result,
+    solvers: Sequence[Solver],
+    plan: bool | Optimum,
+    question: dict[str, Any],
+) -> dict[str, Any]:
+    rated = result.availability is not None
+    slow = advice.too_slow(network, result, solvers) if rated else None
+    found: advice.Advice | str | None = None
+    if isinstance(plan, Optimum):
+        advice.check_origin(plan, result)
+        found = advice.adopt(plan, result)
+    elif advice.has_goal(question):
+        found = advice.advise(network, result, question)
+    elif rated:
+        found = slow or _attempt(lambda: advice.advise(network, result, question))
+    if not rated or (isinstance(found, advice.Advice) and found.optimum.interrupted):
+        return {"advice": found}
+    return {"advice": found, "additions": slow or _attempt(lambda: best_additions(network, solvers))}
+
+
+def _attempt(make: Callable[[], T]) -> T | str:
+    """What `make` gives, or else the reason, which the page shows in its place."""
+    try:
+        return make()
+    except SparenetError as error:
+        return str(error)
 
 
 def _rendered(content: dict[str, Any]) -> str:
@@ -65,6 +136,7 @@ def _rendered(content: dict[str, Any]) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
+        loader=jinja2.FunctionLoader(_source),
         finalize=lambda value: value if hasattr(value, "__html__") else wording.printable(value),
     )
     environment.filters.update(
@@ -73,9 +145,29 @@ def _rendered(content: dict[str, Any]) -> str:
         percent=wording.percent,
         amount=wording.amount,
         counted=wording.counted,
+        error=wording.error_figure,
+        compact=_compact,
+        script_data=_script_data,
     )
-    template = files("sparenet.report").joinpath("page.html").read_text("utf-8")
-    return environment.from_string(template).render(content)
+    found, script = content["advice"], _source("page.js")
+    return environment.get_template("page.html").render(
+        content,
+        explorer=Explorer(found) if isinstance(found, advice.Advice) else None,
+        decision=decision,
+        lumps=LUMPS,
+        style=_source("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _source(name: str) -> str:
+    return files("sparenet.report").joinpath(name).read_text("utf-8")
+
+
+def _script_data(data: object) -> str:
+    """JSON without a `<`, so that no name can end its element or start a comment."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _rough(value: float | None) -> str:
@@ -84,35 +176,9 @@ def _rough(value: float | None) -> str:
     return f"{value:.2g}" if 0 < value < 0.1 else f"{value:,.2f}"
 
 
-def _attempt(make: Callable[[], Any]) -> Any:
-    """What `make` gives, or else the reason, which the page shows in its place."""
-    try:
-        return make()
-    except SparenetError as error:
-        return str(error)
-
-
-def _planning(network: Graph, result: Result, solvers: Sequence[Solver]) -> dict[str, Any]:
-    verdict = verdict_of(ranked(network, solvers)[0], network)
-    if isinstance(verdict, Can) and verdict.seconds > _SLOWEST_SOLVE:
-        reason = "each plan takes long to solve; use sparenet optimize"
-        return {"additions": reason, "curve": reason}
-    return {
-        "additions": _attempt(lambda: best_additions(network, solvers)),
-        "curve": _attempt(lambda: _curve(network, result, solvers)),
-    }
-
-
-def _curve(network: Graph, result: Result, solvers: Sequence[Solver]) -> dict[str, Any] | str:
-    if len(result.bases) > _MOST_BASES_TO_PLAN:
-        return f"the fleet has over {_MOST_BASES_TO_PLAN} bases; use sparenet optimize"
-    today, one_of_each = cost_today(network)
-    budget = today + max(today / 2, 2 * one_of_each)
-    optimum = optimize(network, budget=budget, solver=None if solvers[1:] else solvers[0])
-    return {
-        "today": today,
-        "figure": plots.cost_curve(optimum, today=(today, result.availability or 0)),
-        "same_cost": next((plan for plan in reversed(optimum.curve) if plan.cost <= today), None),
-        "last": optimum.plan,
-        "proven": optimum.proven,
-    }
+def _compact(value: float) -> str:
+    """A round sum on an axis."""
+    size, letter = next(
+        (unit for unit in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if value >= unit[0]), (1, "")
+    )
+    return f"{value / size:g}{letter}"

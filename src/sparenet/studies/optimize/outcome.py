@@ -1,13 +1,21 @@
 """What `optimize` returns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
 from sparenet.model.network import Name, Network
 from sparenet.solving.result import Result
-from sparenet.tables import Row, Table
+from sparenet.studies.optimize.holdings import is_catalogue
+from sparenet.studies.optimize.plan_tables import MEASURES, PlanTables
+from sparenet.tables import Row, Table, data_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PlanTable = Literal["curve", "changes", "orders", "staff", "stock", "parts", "sites"]
+_MOST_POINTS_IN_FULL = 2000  # Beyond it, JSON does not repeat every stock point for every plan.
 
 
 @attrs.frozen(kw_only=True)
@@ -37,6 +45,7 @@ class Plan:
             "availability": self.availability,
             "operating_share": self.operating_share,
             "fill_rate": self.fill_rate,
+            "by_base": dict(self.by_base),
             "depot": {"spares": self.depot_spares},
             "bases": {name: {"spares": spares} for name, spares in self.base_spares.items()},
             "stock": {str(name): level for name, level in self.stock.items()},
@@ -108,30 +117,38 @@ class Optimum(Table):
         """The fleet's availability under the plan."""
         return self.plan.availability
 
-    def rows(self) -> list[Row]:
-        """The curve: one dict per plan."""
-        return [
-            {
-                "cost": plan.cost,
-                "availability": plan.availability,
-                "operating_share": plan.operating_share,
-                **{
-                    f"spares at {name}": level
-                    for name, level in (*plan.stock.items(), *plan.base_spares.items())
-                },
-                **{f"repairers at {name}": level for name, level in plan.repairers.items()},
-            }
-            for plan in self.curve
-        ]
+    def rows(self, table: PlanTable = "curve") -> list[Row]:
+        """One dict per row of a table.
+
+        `curve` has a row for each plan, and `changes` one for each level that differs from the plan
+        before. `orders` says what to buy, move and sell, and `staff` whom to hire. `stock` sets the
+        plan against today for each part at each site, and `parts` and `sites` add that up.
+        """
+        return PlanTables(self).rows(table)
+
+    def to_pandas(self, table: PlanTable = "curve") -> "pd.DataFrame":
+        """`rows(table)` as a data frame. Needs pandas."""
+        return data_frame(self.rows(table))
+
+    def sheets(self, table: PlanTable | None, *, workbook: bool) -> dict[str, list[Row]]:
+        """The tables that `save_result` writes to a workbook, or else first the one for CSV."""
+        return PlanTables(self).sheets(table, workbook=workbook)
 
     def to_dict(self) -> dict[str, Any]:
         """What `sparenet optimize --json` prints."""
         data = self.plan.to_dict()
         for name, base in data["bases"].items():
             base.update(attrs.asdict(self.result.bases[name]))
+        brief = is_catalogue(self) and len(self.plan.stock) > _MOST_POINTS_IN_FULL
+        checked = self.verification
+        if checked and brief:
+            checked = _without_stations(checked)
         return {
             **data,
             "objective": self.objective,
+            "target": self.target,
+            "budget": self.budget,
+            "keep": self.keep,
             "proven": self.proven,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
@@ -140,12 +157,34 @@ class Optimum(Table):
             "same_money": self.same_money and self.same_money.to_dict(),
             "solver": self.result.solver,
             "accuracy": self.result.accuracy,
-            "curve": [plan.to_dict() for plan in self.curve],
-            "buy_list": [attrs.asdict(purchase) for purchase in self.buy_list],
-            "verification": self.verification and self.verification.to_dict(),
+            "error_estimate": self.result.error_estimate,
+            "curve": self._curve_to_list(brief=brief),
+            "buy_list": [attrs.asdict(purchase, recurse=False) for purchase in self.buy_list],
+            "verification": checked and checked.to_dict(),
             "notes": list(self.notes),
         }
 
+    def _curve_to_list(self, *, brief: bool) -> list[dict[str, Any]]:
+        if not is_catalogue(self):
+            return [plan.to_dict() for plan in self.curve]
+        return [
+            (attrs.evolve(plan, stock={}).to_dict() | {"stock": None} if brief else plan.to_dict())
+            | {"stock_changes": {str(at.station): level for at, _, level in changes}}
+            for plan, changes in zip(self.curve, PlanTables(self).steps(), strict=True)
+        ]
+
     def __repr__(self) -> str:
         standing = "proven" if self.proven else "best found"
-        return f"<Optimum ({standing}): cost {self.cost:g}, availability {self.availability:.6f}>"
+        value = value_of(self.plan, self.objective)
+        return f"<Optimum ({standing}): cost {self.cost:g}, {self.objective} {value:.6f}>"
+
+
+def value_of(entry: Plan | Purchase, objective: str) -> float | None:
+    """What a plan achieves, in the measure of an objective."""
+    value: float | None = getattr(entry, MEASURES[objective])
+    return value
+
+
+def _without_stations(result: Result) -> Result:
+    widths = result.half_widths and attrs.evolve(result.half_widths, stations={})
+    return attrs.evolve(result, stations={}, stock_points={}, half_widths=widths)

@@ -1,0 +1,40 @@
+"""The flags that ask for a plan, which `optimize` and `report` share."""
+
+from typing import Annotated, Any
+
+import typer
+
+from sparenet.cli import arguments
+
+Budget = Annotated[
+    str | None, typer.Option(metavar="X", help="Get the most for this cost, such as 1.5M.")
+]
+Target = Annotated[
+    str | None, typer.Option(metavar="A", help="Reach this, such as 95%, at the least cost.")
+]
+Objective = Annotated[
+    str | None,
+    typer.Option(
+        metavar="availability|operating|fill_rate",
+        help="All machines running, the share that run, or a spare at hand for each failure.",
+    ),
+]
+Keep = Annotated[
+    bool, typer.Option("--keep", help="Keep today's stock and staff; price only additions.")
+]
+MaxError = Annotated[
+    str | None,
+    typer.Option(metavar="E", help="How far the answer's availability may be off, such as 0.002."),
+]
+
+
+def keywords(
+    budget: str | None, target: str | None, max_error: str | None, **others: object
+) -> dict[str, Any]:
+    """The flags that were given, as keywords."""
+    read = {
+        "budget": None if budget is None else arguments.money(budget, "--budget"),
+        "target": None if target is None else arguments.share(target, "--target"),
+        "max_error": None if max_error is None else arguments.share(max_error, "--max-error"),
+    }
+    return {key: value for key, value in (read | others).items() if value is not None}

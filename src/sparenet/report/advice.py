@@ -1,0 +1,131 @@
+"""What the page recommends, and the question it puts to `optimize` when the user has none."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from sparenet.errors import ModelError, SparenetError
+from sparenet.model.network import Graph
+from sparenet.report import decision
+from sparenet.report.findings import has_parts
+from sparenet.solving.dispatch import ranked, verdict_of
+from sparenet.solving.result import BaseMeasures, Result
+from sparenet.solving.solver import Can, Solver
+from sparenet.studies.optimize.next_purchase import cost_today
+from sparenet.studies.optimize.outcome import Optimum, Plan
+from sparenet.studies.optimize.run import optimize
+
+_SLOWEST_SOLVE = 2.0  # Planning one part takes about a hundred solves.
+_MOST_BASES_TO_PLAN = 300
+HARDLY_EVER = 0.1
+_AIMS = (0.95, 0.99, 0.999, 0.9999)
+
+
+@attrs.frozen
+class Advice:
+    optimum: Optimum
+    recommended: Plan
+    reasons: Sequence[str] = ()
+    """What was chosen on the user's behalf, and why."""
+
+
+def too_slow(network: Graph, result: Result, solvers: Sequence[Solver]) -> str | None:
+    """Why no plans should be valued unless the user asks for one."""
+    verdict = verdict_of(ranked(network, solvers)[0], network)
+    if not isinstance(verdict, Can) or (has_parts(result) and verdict.accuracy == "approximate"):
+        return None  # Many parts are planned part by part, not by a solve for each plan.
+    if verdict.seconds > _SLOWEST_SOLVE:
+        return "each plan takes long to solve; give a target or a budget to have it done"
+    return None
+
+
+def advise(network: Graph, result: Result, question: dict[str, Any]) -> Advice:
+    """The answer to `question`, the keywords of `optimize`, with what it leaves open filled in."""
+    reasons = []
+    if "objective" not in question:
+        seldom = (result.availability or 0) < HARDLY_EVER
+        # A target means what it does to `optimize`, so that the two never disagree.
+        counts_machines = seldom and not has_goal(question)
+        question = question | {"objective": "operating" if counts_machines else "availability"}
+        if counts_machines:
+            reasons.append(
+                "All machines hardly ever run at once today, so plans are judged by the share of "
+                "machines running."
+            )
+    if has_goal(question):
+        return adopt(optimize(network, **question), result)
+    optimum, reason = _explore(network, result, question)
+    optimum = _with_today(optimum, result)
+    assert optimum.today is not None
+    if optimum.target == _AIMS[0] and decision.is_clearly_better(
+        optimum.plan, optimum.today, optimum.objective
+    ):
+        return Advice(optimum, optimum.plan, [*reasons, reason])
+    placed = None if optimum.keep else optimum.same_money
+    return Advice(optimum, placed or optimum.today, [*reasons, reason])
+
+
+def has_goal(question: dict[str, Any]) -> bool:
+    return "target" in question or "budget" in question
+
+
+def adopt(optimum: Optimum, result: Result) -> Advice:
+    return Advice(_with_today(optimum, result), optimum.plan)
+
+
+def check_origin(optimum: Optimum, result: Result) -> None:
+    """Refuse a plan that was not made for the network of `result`."""
+    today, points = optimum.today, result.stock_points
+    if (
+        today is None
+        or today.base_spares.keys() != result.bases.keys()
+        or any(name not in points or points[name].spares != n for name, n in today.stock.items())
+    ):
+        raise ModelError("plan was made for another network; give the one that optimize was given")
+
+
+def _explore(network: Graph, result: Result, question: dict[str, Any]) -> tuple[Optimum, str]:
+    """A curve up to a round level that halves today's shortfall, or else to more money."""
+    if len(result.bases) > _MOST_BASES_TO_PLAN:
+        raise ModelError(
+            f"the fleet has over {_MOST_BASES_TO_PLAN} bases; give a target or a budget to have "
+            "it done"
+        )
+    known = {"availability": result.availability, "operating": result.operating_share}
+    now = known.get(question["objective"]) or 0.0
+    aim = next((aim for aim in _AIMS if 1 - aim <= (1 - now) / 2), _AIMS[-1])
+    unasked = "No target or budget was given"
+    try:
+        optimum = optimize(network, target=aim, **question)
+    except SparenetError as error:
+        today, one_of_each = cost_today(network)
+        budget = max(today / 2, 2 * one_of_each) + (0 if question.get("keep") else today)
+        optimum = optimize(network, budget=budget, **question)
+        return optimum, f"{unasked}, and {100 * aim:g}% is out of reach: {error}"
+    return optimum, f"{unasked}, so plans were sought up to {100 * aim:g}%."
+
+
+def _with_today(optimum: Optimum, result: Result) -> Optimum:
+    """Today as `solve` has it, so that the page gives one figure for it.
+
+    Another use of today's money counts only if it also wins by the search's own yardstick.
+    """
+    rough, placed, objective = optimum.today, optimum.same_money, optimum.objective
+    assert rough is not None
+    values = {name: _value(base, objective) for name, base in result.bases.items()}
+    today = attrs.evolve(
+        rough,
+        availability=result.availability,
+        operating_share=result.operating_share,
+        by_base={**rough.by_base, **{name: x for name, x in values.items() if x is not None}},
+    )
+    if placed and not all(decision.is_clearly_better(placed, p, objective) for p in (rough, today)):
+        placed = today
+    return attrs.evolve(optimum, today=today, same_money=placed)
+
+
+def _value(base: BaseMeasures, objective: str) -> float | None:
+    if objective == "operating" and base.operating is not None and base.machines:
+        return base.operating / base.machines
+    return base.availability if objective == "availability" else None
