@@ -1,4 +1,4 @@
-"""The flags that ask for a plan, which `optimize` and `report` share."""
+"""The flags that ask for a plan, and for its accuracy, which several commands share."""
 
 from typing import Annotated, Any
 
@@ -24,12 +24,14 @@ Keep = Annotated[
 ]
 MaxError = Annotated[
     str | None,
-    typer.Option(metavar="E", help="How far the answer's availability may be off, such as 0.002."),
+    typer.Option(
+        metavar="ERROR", help="How far an availability may be off, however long that takes."
+    ),
 ]
 
 
 def keywords(
-    budget: str | None, target: str | None, max_error: str | None, **others: object
+    max_error: str | None, budget: str | None = None, target: str | None = None, **others: object
 ) -> dict[str, Any]:
     """The flags that were given, as keywords."""
     read = {

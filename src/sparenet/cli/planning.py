@@ -16,7 +16,7 @@ from sparenet.formats.files import check_model_target
 from sparenet.report.wording import figure, printable
 from sparenet.tables import columns
 
-INTERRUPTED = 130
+SOLVER_FAILED, INTERRUPTED = 1, 130
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="The cores to use; by default, all.")
@@ -64,7 +64,7 @@ def optimize(
     """Choose spares, and repairers wherever they have a cost."""
     from sparenet.cli.plan_summary import show_optimum
 
-    given = goals.keywords(budget, target, max_error, workers=workers, scheduler=scheduler)
+    given = goals.keywords(max_error, budget, target, workers=workers, scheduler=scheduler)
     options = arguments.solver_options(
         option, "budget", "target", "minimum", "objective", "keep", "verify", "exhaustive", *given
     )
@@ -89,7 +89,7 @@ def optimize(
     if plot:
         sn.plots.save(sn.plots.cost_curve(optimum), plot)
     if report:
-        closeness = goals.keywords(None, None, max_error) | options
+        closeness = goals.keywords(max_error) | options
         title = title_of(model)
         sn.write_report(network, report, title=title, plan=optimum, solver=solver, **closeness)
     if optimum.interrupted:
@@ -135,6 +135,7 @@ def sweep(
     ],
     solver: SolverName = None,
     option: Options = None,
+    max_error: goals.MaxError = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -148,7 +149,9 @@ def sweep(
         path: arguments.values(text, f"--vary {path}")
         for path, text in arguments.pairs(vary, "--vary").items()
     }
-    options = arguments.solver_options(option, "model", "grid", "workers", "scheduler")
+    given = goals.keywords(max_error)
+    options = arguments.solver_options(option, "model", "grid", "workers", "scheduler", *given)
+    options |= given
     study = sn.sweep(
         model.read(),
         grid,
@@ -189,6 +192,8 @@ def sweep(
         terminal.note(
             f"{len(failed)} points failed in all; the error column of --output has each cause."
         )
+    if study.failure:
+        raise typer.Exit(SOLVER_FAILED)
     if study.interrupted:
         terminal.note(f"Interrupted. The {len(study.points):,} points that were done are kept.")
         raise typer.Exit(INTERRUPTED)

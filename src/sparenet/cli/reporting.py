@@ -31,7 +31,7 @@ def report(
     max_error: goals.MaxError = None,
 ) -> None:
     """Write one self-contained page with the decision, the cost curve and the orders."""
-    given = goals.keywords(budget, target, max_error, objective=objective, keep=keep)
+    given = goals.keywords(max_error, budget, target, objective=objective, keep=keep)
     options = arguments.solver_options(
         option, "path", "title", "plan", "budget", "target", "objective", *given
     )

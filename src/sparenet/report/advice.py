@@ -45,8 +45,8 @@ def advise(network: Graph, result: Result, question: dict[str, Any]) -> Advice:
     reasons = []
     if "objective" not in question:
         seldom = (result.availability or 0) < HARDLY_EVER
-        # A target means what it does to `optimize`, so that the two never disagree.
-        counts_machines = seldom and not has_goal(question)
+        # The user's own target must keep the meaning that it has for `optimize`.
+        counts_machines = seldom and "target" not in question
         question = question | {"objective": "operating" if counts_machines else "availability"}
         if counts_machines:
             reasons.append(
@@ -54,7 +54,7 @@ def advise(network: Graph, result: Result, question: dict[str, Any]) -> Advice:
                 "machines running."
             )
     if has_goal(question):
-        return adopt(optimize(network, **question), result)
+        return adopt(optimize(network, **question), result, reasons)
     optimum, reason = _explore(network, result, question)
     optimum = _with_today(optimum, result)
     assert optimum.today is not None
@@ -70,8 +70,8 @@ def has_goal(question: dict[str, Any]) -> bool:
     return "target" in question or "budget" in question
 
 
-def adopt(optimum: Optimum, result: Result) -> Advice:
-    return Advice(_with_today(optimum, result), optimum.plan)
+def adopt(optimum: Optimum, result: Result, reasons: Sequence[str] = ()) -> Advice:
+    return Advice(_with_today(optimum, result), optimum.plan, reasons)
 
 
 def check_origin(optimum: Optimum, result: Result) -> None:

@@ -42,7 +42,7 @@ def steps(totals: Totals, staff: Sequence[Row]) -> str:
 def promise(objective: str, plan: Plan, today: Plan) -> tuple[str, str, str]:
     """What the plan achieves: the words before the figure, the figure, and the words after."""
     before, after = _CLAIMS[objective]
-    before = before.format("all of a site's" if len(plan.base_spares) > 1 else "all")
+    before = before.format("all of a base's" if len(plan.base_spares) > 1 else "all")
     value, now = value_of(plan, objective), value_of(today, objective)
     if plan is today:
         return f"Today {before}", percent(value), f"{after}."
@@ -64,9 +64,10 @@ def standing(optimum: Optimum) -> str:
 
 
 def cost(optimum: Optimum) -> str:
-    what = "The additions cost" if optimum.keep else f"In all, its {_assets(optimum)}"
-    verb = "" if optimum.keep else " cost" if optimum.plan.repairers else " costs"
-    return f"{what}{verb} {amount(optimum.cost)}: {standing(optimum)}."
+    what = (
+        "The additions cost" if optimum.keep else f"With all its {_assets(optimum)}, the plan costs"
+    )
+    return f"{what} {amount(optimum.cost)}: {standing(optimum)}."
 
 
 def worth_today(optimum: Optimum) -> str:

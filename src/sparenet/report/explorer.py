@@ -104,7 +104,7 @@ class Explorer:
             before = levels
 
     def listings(self) -> Iterator[Listing]:
-        """The recommended plan's tables. The script fills them anew, with the same keys and order."""
+        """The recommended plan's tables. The script refills them, with the same keys and order."""
         tables, measure = self._tables, MEASURES[self.optimum.objective]
         part = [("part", "Part", "text")] if self.has_parts else []
         price = ("unit_price", "Price", "number")

@@ -203,6 +203,8 @@ class Listing {
       this.rows = this.rows.filter((row) => keys.some((k) => row[k]?.toLowerCase().includes(word)));
     }
     this.totals = this.totalsOf(this.rows);
+    const some = this.rows.length < this.all.length;
+    this.find(".download").textContent = `Download ${some ? "the matches" : "all"} as CSV`;
     this.first = 0;
     this.draw(PAGE);
   }
@@ -221,7 +223,7 @@ class Listing {
       const line = body.insertRow();
       for (const { key, kind } of this.columns) {
         const cell = line.insertCell();
-        cell.className = kind;
+        cell.classList.add(kind, key);
         cell.textContent = FORMATS[kind](row[key]);
       }
     }

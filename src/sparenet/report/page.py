@@ -116,7 +116,10 @@ def _planning(
         found = slow or _attempt(lambda: advice.advise(network, result, question))
     if not rated or (isinstance(found, advice.Advice) and found.optimum.interrupted):
         return {"advice": found}
-    return {"advice": found, "additions": slow or _attempt(lambda: best_additions(network, solvers))}
+    return {
+        "advice": found,
+        "additions": slow or _attempt(lambda: best_additions(network, solvers)),
+    }
 
 
 def _attempt(make: Callable[[], T]) -> T | str:

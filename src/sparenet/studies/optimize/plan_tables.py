@@ -34,7 +34,11 @@ _SUMS = ("spend", "sell_value", "worth_today", "worth")
 _STAFF_COLUMNS = ("shop", "today", "plan", "change", "unit_price", "value")
 _CHANGE_COLUMNS = ("step", "cost", "part", "site", "change", "level")
 _WHEN_EMPTY = {"orders": ORDER_COLUMNS, "staff": _STAFF_COLUMNS, "changes": _CHANGE_COLUMNS}
-_ORDER_SHEETS = {"buy": "from", "move": "", "sell": "to"}  # And the column that each has no use for.
+_ORDER_SHEETS = {
+    "buy": "from",
+    "move": "",
+    "sell": "to",
+}  # And the column that each has no use for.
 
 
 class PlanTables:
@@ -124,12 +128,17 @@ class PlanTables:
         found = {key: summed(getattr(orders, key)).tolist() for key in _COUNTS}
         priced = (orders.buy, orders.sell, orders.today, orders.plan)
         for key, counts in zip(_SUMS, priced, strict=True):
-            found[key] = [x if x.is_integer() else money(x) for x in summed(counts * price).tolist()]
+            found[key] = [
+                x if x.is_integer() else money(x) for x in summed(counts * price).tolist()
+            ]
         return found
 
     def _stock(self) -> list[Row]:
         held = self.holdings.all
-        names = {"site": [h.site for h in held], "part": [h.part for h in held]}
+        names: dict[str, list[Any]] = {
+            "site": [h.site for h in held],
+            "part": [h.part for h in held],
+        }
         return _rows(names | {"unit_price": [h.price for h in held]} | self._figures(np.asarray))
 
     def _parts(self) -> list[Row]:
@@ -205,12 +214,17 @@ class PlanTables:
             "fill_rate": "Share of failures with a spare at hand",
         }.items():
             for when, plan in plans.items():
-                value = plan and getattr(plan, field)
+                value = getattr(plan, field, None)
                 yield f"{words}, {when}", value and round(value, 6)
 
     def caveats(self) -> Iterator[str]:
-        """What the orders take for granted."""
+        """What the bound and the orders take for granted."""
         holdings = self.holdings
+        if self.optimum.lower_bound and not self.optimum.proven:
+            yield (
+                "The cheapest possible cost is an estimate: it holds if shops' waits and bases' "
+                "rates of failure stay as they are under the plan."
+            )
         if not self.optimum.keep:
             yield (
                 "A part's surplus at one site covers its need at another before any is bought. "
@@ -223,7 +237,7 @@ class PlanTables:
                     "the net spend need not be the difference in worth."
                 )
             if sum(h.part is None and h.base is None for h in holdings.all) > 1:
-                yield "The model names no parts, so all stock points are taken to hold the same one."
+                yield "The model names no parts, so its stock points are taken to hold the same."
 
 
 def staff_rows(holdings: Holdings, today: "Plan", plan: "Plan") -> list[Row]:
