@@ -114,7 +114,7 @@ def test_flags_reach_the_search(cli, made_up, tmp_path):
 )
 def test_mistakes_are_refused_and_nothing_is_written(cli, tmp_path, monkeypatch, flags, message):
     monkeypatch.chdir(tmp_path)
-    sn.save(sn.load(TOML), "model.xlsx")
+    sn.save(sn.load(EXAMPLES / "four_bases.csv"), "model.xlsx")
     status, _, err = cli(flags[0], "model.xlsx", "--target", "0.5", *flags[1:])
     assert (status, message in err) == (2, True), err
     assert [path.name for path in tmp_path.iterdir()] == ["model.xlsx"]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import sparenet as sn
-from sparenet.cli import files, planning, solving, streams, terminal
+from sparenet.cli import files, planning, reporting, solving, streams, terminal
 from sparenet.cli.model_file import with_reading_flags
 
 SOLVER_FAILED, MISTAKE = 1, 2
@@ -27,7 +27,7 @@ for command in (
     solving.transient,
     planning.optimize,
     planning.sweep,
-    files.report,
+    reporting.report,
     files.draw,
     files.convert,
     files.init,

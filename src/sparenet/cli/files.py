@@ -1,4 +1,4 @@
-"""The commands that write a file: convert, draw and report."""
+"""The commands that write a file: convert, init and draw."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,6 @@ import typer
 
 import sparenet as sn
 from sparenet.cli import arguments, terminal
-from sparenet.cli.arguments import Options, SolverName
 from sparenet.cli.model_file import ModelFile
 from sparenet.formats.starter import write_starter
 
@@ -62,31 +61,4 @@ def draw(
     """Draw the network."""
     arguments.check_outputs(model.path, plot=output)
     sn.draw(model.read(), output, max_bases=max_bases)
-    terminal.note(output, "wrote")
-
-
-def report(
-    model: ModelFile,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
-    ],
-    title: Annotated[
-        str | None, typer.Option(help="By default, from the model's file name.")
-    ] = None,
-    plan: Annotated[
-        bool, typer.Option(help="Whether to work out the next spare and the cost curve.")
-    ] = True,
-    solver: SolverName = None,
-    option: Options = None,
-) -> None:
-    """Write one self-contained page with the answer, pictures and advice."""
-    options = arguments.solver_options(option, "path", "title", "plan")
-    sn.write_report(
-        model.read(),
-        output,
-        title=title or model.path.stem.replace("_", " "),
-        plan=plan,
-        solver=solver,
-        **options,
-    )
     terminal.note(output, "wrote")
