@@ -198,15 +198,17 @@ def tandem(seed):
     return compose(stations, classes, routes)
 
 
-def shared_shops(seed):
+def shared_shops(seed, large=False):
     """Two to five bases with spares, whose items go to two to four shops that they all share."""
     rng = _draws(seed)
-    names = [f"base{i}" for i in range(rng.integers(2, 6))]
+    names = [f"base{i}" for i in range(rng.integers(2, 4 if large else 6))]
     work = dict.fromkeys((f"shop{i}" for i in range(rng.integers(2, 5))), 0.0)
     stations, classes, routes = {}, {}, []
     for name in names:
-        items = int(rng.integers(2, {2: 60, 3: 20, 4: 9, 5: 5}[len(names)] + 1))
-        machines, rate = max(1, round(items * rng.uniform(0.4, 1))), rng.uniform(0.5, 2)
+        most = ({2: 200, 3: 40} if large else {2: 60, 3: 20, 4: 9, 5: 5})[len(names)]
+        items = int(rng.integers(most // 2 if large else 2, most + 1))
+        machines = max(1, round(items * rng.uniform(0.8 if large else 0.4, 1)))
+        rate = rng.uniform(0.5, 2)
         stations[name], classes[name] = sn.MultiServer(servers=machines, rate=rate), (items, name)
         for shop, share in zip(work, rng.dirichlet([2] * len(work)), strict=True):
             routes += [(name, name, shop, share), (name, shop, name)]

@@ -14,6 +14,7 @@ from sparenet.productform import (
     assemble,
     product_form,
 )
+from sparenet_linearizer.arrivals import rises_evenly
 from sparenet_linearizer.beliefs import Beliefs, propagate
 from sparenet_linearizer.correction import corrected
 from sparenet_linearizer.fitting import fitted
@@ -111,13 +112,13 @@ def _seconds(form: ProductForm) -> float:
     jobs = np.array([circuit.population for circuit in form.circuits])
     visitors = [jobs[shared.demands > 0] for shared in form.shared]
     visits, crowds = sum(map(len, visitors)), sum(float(each.sum()) ** 1.5 for each in visitors)
-    one_round = 1e-3 + 3e-5 * visits + 2e-8 * crowds
+    one_round = 4e-4 + 4e-5 * visits + 3e-8 * crowds
     seconds = 2e-3 + 2e-4 * len(jobs) + 4e-6 * float(jobs.sum())
     if not _has_loops(form):
         return seconds + 3 * one_round
-    seconds += 20 * one_round + 5e-6 * len(jobs) ** 2 * (len(visitors) + 1) + 5e-3 * len(jobs)
-    regular = not any(shared.queue.rates for shared in form.shared)
-    return seconds if regular else seconds + 8 * one_round * len(jobs)
+    seconds += 20 * one_round + 3e-5 * len(jobs) ** 2 * (len(visitors) + 1)
+    regular = all(rises_evenly(np.array(shared.queue.rates)) for shared in form.shared)
+    return seconds if regular else seconds + 5 * one_round * len(jobs)
 
 
 @hookimpl

@@ -11,14 +11,14 @@ _SETTLED = 1e-7
 _TILTS = 0.02 * np.sinh(np.linspace(-6.5, 6.5, 131))
 
 
+def rises_evenly(speed: Array) -> bool:
+    """Whether a further job never slows a station, nor adds more speed than the one before."""
+    gains, noise = np.diff(speed, prepend=0), 1e-7 * speed.max(initial=0)
+    return bool((gains >= -noise).all() and (np.diff(gains) <= noise).all())
+
+
 def is_regular(layout: Layout) -> bool:
-    """Whether at every station a further job adds some speed, and no more than the one before."""
-    for weights in (*layout.shared, *layout.own):
-        speed = speeds(weights)
-        gains, noise = np.diff(speed, prepend=0), 1e-7 * speed.max(initial=0)
-        if (gains < -noise).any() or (np.diff(gains) > noise).any():
-            return False
-    return True
+    return all(rises_evenly(speeds(weights)) for weights in (*layout.shared, *layout.own))
 
 
 def one_step(layout: Layout, beliefs: Beliefs) -> Means:

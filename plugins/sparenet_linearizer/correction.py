@@ -28,9 +28,9 @@ class Shift:
         """The error that goes with such a shift, as tests.benchmarks.calibration fits it."""
         whole = [base.availability or 0.0 for base in result.bases.values()]
         if not whole:
-            return float(_LEAST_ERROR + 0.036 * self.throughput**0.44)
+            return float(f"{_LEAST_ERROR + 0.036 * self.throughput**0.44:.3g}")
         doubt = max(share * (1 - share) for share in whole)
-        return float(min(_LEAST_ERROR + 0.14 * self.jobs**0.7 * doubt**0.33, 1.0))
+        return float(f"{min(_LEAST_ERROR + 0.186 * self.jobs**0.76 * doubt**0.35, 1.0):.3g}")
 
 
 def corrected(layout: Layout, beliefs: Beliefs) -> tuple[Means, Shift | None]:

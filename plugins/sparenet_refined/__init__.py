@@ -110,7 +110,7 @@ class Refined(Solver):
 
 def _seconds(sizes: list[int], bases: int) -> float:
     # A lone base's chain is solved once, and most of its layouts and levels exclude each other.
-    return 3e-3 * len(sizes) + (1e-6 if bases == 1 else 8e-6) * sum(sizes)
+    return 3e-3 * len(sizes) + (4e-7 if bases == 1 else 8e-6) * sum(sizes)
 
 
 def _needs_correction(form: ProductForm) -> bool:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import sparenet as sn
 from tests.benchmarks import estimates, references
-from tests.benchmarks.samples import SETS, SIMULATED, spread, table, with_truth
+from tests.benchmarks.samples import EVENTS, SETS, spread, table, with_truth
 from tests.fleets import ROOT
 
 SOLVERS = ["refined", "norton", "open-capacitated", "vari-metric", "metric"]
@@ -18,7 +18,7 @@ def compared():
     found = {}
     for name, builders in SETS.items():
         rows = []
-        for network, truth in with_truth(builders, simulate=name in SIMULATED):
+        for network, truth in with_truth(builders, EVENTS.get(name)):
             answers = [references.solved(network, solver, keep=False) for solver in SOLVERS]
             gaps = [references.gap(answer, truth) if answer else np.nan for answer in answers]
             rows.append([*gaps, any(width for _, width in truth.values())])

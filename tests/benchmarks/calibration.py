@@ -42,7 +42,13 @@ SIMULATED = {
     "medium, legs": (130_000, 20),
 }
 CAUSES = {"norton": doubts.AGGREGATED, "refined": doubts.CORRECTED}
-CLOSED = [(closed, 150), (shared_shops, 250), (partial(closed, cells=False), 120), (tandem, 150)]
+CLOSED = [
+    (closed, 150),
+    (shared_shops, 250),
+    (partial(closed, cells=False), 120),
+    (tandem, 150),
+    (partial(shared_shops, large=True), 100),
+]
 LINEARIZER = {
     "with bases": (0.1, {"jobs": 0.7, "doubt": 0.3}),
     "without bases": (0.05, {"throughput": 0.5}),

@@ -11,10 +11,10 @@ from tests.benchmarks import references
 from tests.benchmarks.climbing import Drawn, climb
 from tests.benchmarks.samples import (
     CLOSED,
+    EVENTS,
     FIRST,
     HARD,
     SETS,
-    SIMULATED,
     SMALL_FAMILIES,
     digits,
     spread,
@@ -29,7 +29,7 @@ TRIFLE = 2e-4  # Added to both an error and its estimate before one is divided b
 
 @cache
 def fleets():
-    built = [pair for name in SETS for pair in with_truth(SETS[name], name in SIMULATED)]
+    built = [pair for name in SETS for pair in with_truth(SETS[name], EVENTS.get(name))]
     others = {name: list(with_truth(*how, references.MOST_STATES)) for name, how in HARD.items()}
     return {"built by `two_echelon`": built, **others}
 

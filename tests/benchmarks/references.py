@@ -59,7 +59,7 @@ def exact(network, most_states=MOST_STATES):
     return solved(network, "ctmc", max_states=most_states)
 
 
-def truth(network, most_states=MOST_STATES):
+def truth(network, most_states=MOST_STATES, events=MOST_EVENTS):
     """The exact chain where it is small, and otherwise a simulation."""
-    options = {"precision": PRECISION, "max_events": MOST_EVENTS, "workers": 1}
+    options = {"precision": PRECISION, "max_events": events, "workers": 1}
     return exact(network, most_states) or solved(network, "simulation", **options)

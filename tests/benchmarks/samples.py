@@ -53,7 +53,7 @@ SETS = {
 }
 
 
-SIMULATED = {"published, several bases", "eight bases, loads 0.6 to 1.1"}
+EVENTS = {"published, several bases": 20_000_000, "eight bases, loads 0.6 to 1.1": 200_000_000}
 
 
 def hard(names, count):
@@ -66,30 +66,35 @@ def hard(names, count):
 
 SMALL_FAMILIES = [name for name in FAMILIES if name.startswith(("one base", "small"))]
 HARD = {
-    "hand-composed, small": (hard(SMALL_FAMILIES, 50), False),
+    "hand-composed, small": (hard(SMALL_FAMILIES, 50), 0),
     "hand-composed, large or with shaped times": (
         hard([name for name in FAMILIES if name not in SMALL_FAMILIES], 7),
-        True,
+        references.MOST_EVENTS,
     ),
     "random graphs with a stock point": (
-        [partial(random_networks.graph, FIRST + seed, stocks=1) for seed in range(300)],
-        False,
+        [partial(random_networks.graph, 2 * FIRST + seed, stocks=1) for seed in range(600)],
+        0,
     ),
 }
 CLOSED = {
     "bases at shared shops": random_networks.shared_shops,
     "bases at queues of all kinds": random_networks.closed,
-    "no bases, random routes": partial(random_networks.closed, cells=False),
+    "large bases at shared shops": partial(random_networks.shared_shops, large=True),
+    "no bases, random routes": partial(random_networks.closed, cells=0),
     "no bases, balanced queues in a ring": random_networks.tandem,
     "bases at stations that may slow as they fill": partial(random_networks.closed, irregular=True),
 }
 
 
-def with_truth(builders, simulate, most_states=MOST_STATES):
-    """Each network with its true availabilities. Without `simulate`, only exact ones."""
+def with_truth(builders, events, most_states=MOST_STATES):
+    """Each network with its true availabilities. Without `events` to simulate, only exact ones."""
     for build in builders:
         network = build()
-        truth = (references.truth if simulate else references.exact)(network, most_states)
+        truth = (
+            references.truth(network, most_states, events)
+            if events
+            else references.exact(network, most_states)
+        )
         if truth:
             yield network, truth
 

@@ -10,7 +10,7 @@ import sparenet as sn
 from sparenet.testing import check_result
 from tests import random_networks
 from tests.agreement import assert_agree, differences, worst_availability_gap
-from tests.fleets import DATA
+from tests.fleets import DATA, exchange
 from tests.hard_fleets import FAMILIES
 
 
@@ -79,3 +79,12 @@ def test_a_repair_loop_that_takes_no_time_stops_no_machine():
     network = sn.multi_echelon([sn.Site("n", machines=2)], [sn.Part("bolt", mtbf=3, lead_time=0)])
     assert "takes no time" in sn.assess(network)["norton"].reason
     assert sn.solve(network).availability == 1
+
+
+def test_requests_that_come_in_bunches_have_no_estimate():
+    network = exchange()
+    network.remove_edge("stock", "cell")
+    network.add_route("stock", "cell", "plant", 0.7)
+    network.add_route("stock", "stock", "plant", 0.3)
+    assert sn.solve(network, "norton").error_estimate is None
+    assert sn.solve(network).accuracy == "exact"

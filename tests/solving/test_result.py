@@ -115,6 +115,7 @@ def test_thousands_of_distributions_are_not_padded():
             "needs",
         ),
         (lambda net: base_measures(structure(net).bases["plant"], [1], None), "number of machines"),
+        (sn.productform.solve_backlog, r"needs a ProductForm, from product_form\(network\)"),
         (lambda net: base_measures(2, 0.9, None), "an array"),
     ],
 )

@@ -185,7 +185,13 @@ def compare(
         terminal.say_json(comparison.to_dict())
     else:
         show_comparison(comparison)
-    terminal.notes(f"{name} was skipped: {why}" for name, why in comparison.skipped.items())
+    skipped: dict[str, list[str]] = {}
+    for name, why in comparison.skipped.items():
+        skipped.setdefault(why, []).append(name)
+    terminal.notes(
+        f"{', '.join(names)} {'were' if names[1:] else 'was'} skipped: {why}"
+        for why, names in skipped.items()
+    )
     simulated = (r for r in comparison.results.values() if r.accuracy == "statistical")
     terminal.notes(f"{result.solver}: {text}" for result in simulated for text in result.notes)
     if output:

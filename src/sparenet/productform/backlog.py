@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from sparenet.errors import SolverError
+from sparenet.expecting import expect
 from sparenet.numerics.convolution import ProductTree
 from sparenet.numerics.counts import Array, log_factorials, normalised
 from sparenet.productform.depot import AggregatedDepot, RepairLoop, loop_shares
@@ -44,6 +45,7 @@ def backlog_polynomial(own: Array, demand: float) -> Array:
 
 def backlog_polynomials(form: ProductForm) -> list[Array]:
     """log h_l for every base of a network with a depot."""
+    expect(form, ProductForm, "backlog_polynomials", "product_form(network)")
     demands = _hub(form).demands.tolist()
     return [backlog_polynomial(g, d) for g, d in zip(form.own_network.totals, demands, strict=True)]
 
@@ -134,6 +136,7 @@ class _Depot(DepotSide):
 
 def solve_backlog(form: ProductForm) -> Backlog:
     """The backlog of bases around a depot."""
+    expect(form, ProductForm, "solve_backlog", "product_form(network)")
     side = _Depot(form)
     polynomials = backlog_polynomials(form)
     tree: ProductTree | None = None
@@ -190,6 +193,7 @@ def failure_rates(form: ProductForm, at_home: Sequence[Array]) -> Array:
 
 def aggregate_depot(form: ProductForm) -> AggregatedDepot:
     """The typical server that stands for the depot's stock point, for any possible backlog."""
+    expect(form, ProductForm, "aggregate_depot", "product_form(network)")
     side = _Depot(form)
     assert side.loop is not None
     rates = solve_backlog(form).failure_rates if len(side.loop.flows) > 1 else side.unhindered

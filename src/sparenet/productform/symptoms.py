@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sparenet.analysis.times import time_at
 from sparenet.model.distributions import Distribution
 from sparenet.model.network import Name
 from sparenet.model.stations import RateServer, Server, TypicalServer
-from sparenet.model.structure import Structure
+from sparenet.model.structure import Routes, Structure
 from sparenet.numerics.counts import Array, mean
 from sparenet.productform.depot import AggregatedDepot
 from sparenet.productform.factors import ProductForm
@@ -37,6 +38,11 @@ def symptoms(
     if depot is None or form.clockwork or shape is None or not _is_regular(checked):
         return None
     hub = depot.loop.flows[0].origin
+    again = [circuit.revisits(hub) for circuit in form.circuits]
+    trips = [(c.routes, c.item_class, c.home) for c in compress(form.circuits, again)]
+    trips += [(flow.routes, flow.job_class, None) for flow in depot.loop.flows]
+    if any(_bounces(checked, hub, *trip) for trip in trips):
+        return None
     in_repair = depot.in_repair(occupancy.shared[hub][0])
     visits = np.array([circuit.visits.get(hub, 0.0) for circuit in form.circuits])
     requests = visits * occupancy.throughputs
@@ -50,7 +56,7 @@ def symptoms(
         "in_repair": 1 + mean(in_repair),
         "visits": visits,
         "others": 1 - requests / requests.sum(),
-        "again": np.array([1.0 + circuit.revisits(hub) for circuit in form.circuits]),
+        "again": 1.0 + np.array(again),
         **_demand(form, visits / requests.sum()),
         **_shortage(form, occupancy, cells),
         **_loops(form, depot, requests, stations),
@@ -66,6 +72,15 @@ def _is_regular(checked: Structure) -> bool:
             if uneven or isinstance(station, TypicalServer):
                 return False
     return True
+
+
+def _bounces(checked: Structure, hub: Name, routes: Routes, job_class: str, home: Name) -> bool:
+    """Whether a request or a failed item that leaves the depot can be back in no time."""
+    reached = list(routes[hub])
+    for name in reached:
+        if name not in (hub, home) and not time_at(checked.stations[name], job_class):
+            reached += [target for target in routes[name] if target not in reached]
+    return hub in reached
 
 
 def _shape(checked: Structure, stations: Mapping[Name, StationMeasures]) -> float | None:

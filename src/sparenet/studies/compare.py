@@ -118,7 +118,7 @@ def compare(
     """Solve `network` with the given solvers, or with all that apply.
 
     Each option goes to the solvers that take it. A solver that expects to need more than
-    `max_seconds` is skipped.
+    `max_seconds`, compiling aside, is skipped.
     """
     limit = checks.positive(max_seconds, "max_seconds")
     wanted = (
@@ -136,7 +136,7 @@ def compare(
             verdict = verdict_of(solver, network)
             if isinstance(verdict, Cannot):
                 skipped[solver.name] = verdict.reason
-            elif verdict.seconds > limit:
+            elif verdict.seconds - verdict.setup_seconds > limit:
                 skipped[solver.name] = f"it needs about {verdict.seconds:.0f} s, over max_seconds"
             else:
                 try:
