@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any
 
 import attrs
 
@@ -34,13 +33,6 @@ class Offer:
     def work(self) -> float:
         """Its seconds once code is loaded, which are the same in every run."""
         return max(self.verdict.seconds - self.verdict.setup_seconds, 0.0)
-
-
-def solve(network: Graph, solver: SolverChoice = None, **options: Any) -> Result:
-    """`choice.solve`, at its former address."""
-    from sparenet.solving import choice
-
-    return choice.solve(network, solver, **options)
 
 
 def solve_among(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import attrs
 import networkx as nx
 
 from sparenet.errors import NotApplicableError
@@ -63,6 +64,9 @@ def check_case(solver: str | Solver | type[Solver], case: Case, *, tolerance: fl
     faults = [*_claims(chosen, verdict, result), *broken_laws(network, result)]
     if not same_graph(network, case.build(1)):
         faults.append("the solver changed the network")
+    if result.bases and not chosen.automatic:
+        # Textbook inventory models ignore a fleet's queues on purpose, and run only when named.
+        case = attrs.evolve(case, contended=False)
     faults = faults or [
         *_errors(case, result, tolerance),
         *_underestimates(case, result),

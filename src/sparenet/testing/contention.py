@@ -88,6 +88,13 @@ _NETWORKS = {
             "c": (2, {"think": 1, "cpu": 1.5, "disk": 0.2}),
         },
     ),
+    "four classes in one line": _Tours(
+        {"desk": 1},
+        {
+            name: (2, {"think": time, "desk": 1})
+            for name, time in zip("abcd", (2, 3, 4, 6), strict=True)
+        },
+    ),
     "three bases at two shops": _Tours(
         {"strip": 1, "mend": 1},
         {
