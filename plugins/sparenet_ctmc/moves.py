@@ -33,6 +33,7 @@ from sparenet_ctmc.encoding import (
 _AMPLE, _RATES, _REQUEST, _RETURN = map(int, (Role.AMPLE, Role.RATES, Role.REQUEST, Role.RETURN))
 _NEGLIGIBLE = 1e-18
 _FEW_STEPS = 64  # A cascade that takes more is probably going round a cycle of instant moves.
+_STEPS_PER_ROUTE = 16  # But a machine of many parts has many ways to fail.
 _MOST_STEPS = 200_000
 _MOST_MOVERS = 24
 FRAMES = 8192
@@ -177,8 +178,9 @@ def successors(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) -
         chances[2] = 1.0
         top = 3
         first, steps = found, 0
+        few = max(_FEW_STEPS, _STEPS_PER_ROUTE * (route_starts[served + 1] - route_starts[served]))
         while top > 2:
-            if steps > _FEW_STEPS:
+            if steps > few:
                 top = _merged(frames, chances, 2, top, movers, True)
                 found = _merged(outcomes, rates, first, found, movers, False)
             top -= 1
@@ -194,7 +196,7 @@ def successors(code: Code, state: Ints, work: tuple[Ints, Array, Ints, Array]) -
             steps += 1
             if steps > _MOST_STEPS or frames[top, movers] > _MOST_MOVERS - 2:
                 return TANGLED
-            if chance < _NEGLIGIBLE and steps > _FEW_STEPS:
+            if chance < _NEGLIGIBLE and steps > few:
                 continue
             copy(top, 1)
             mover = frames[1, movers + frames[1, movers]]

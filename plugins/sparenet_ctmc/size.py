@@ -11,26 +11,26 @@ from sparenet_ctmc.chain import Chain
 
 HOPELESS = 10**18
 _MOST_STEPS = 100_000
-_FEW = 64
+_MOST_PLACES, _MOST_SHELVES = 2000, 256
 
 # The jobs still to place, and the totals so far at the stations where lanes affect each other.
 Partial = dict[tuple[int, tuple[int, ...]], int]
 
 
 def at_least(checked: Structure) -> int:
-    """A quick lower bound, which looks at only a few stations however many there are.
+    """A quick lower bound, whose cost is bounded however many stations there are.
 
     Each closed class can spread over its own route, and each shelf can be full or not.
     """
     states = 1
     for flow in checked.classes.values():
-        places = sum(_holds(checked, name, flow) for name in islice(flow.routes, _FEW))
+        places = sum(_holds(checked, name, flow) for name in islice(flow.routes, _MOST_PLACES))
         states *= _spreads(flow.population, places)
         if states > HOPELESS:
             return HOPELESS
     shelves = {
         stock
-        for (stock, _), loop in islice(checked.loops.items(), 4 * _FEW)
+        for (stock, _), loop in islice(checked.loops.items(), _MOST_SHELVES)
         if checked.stock(stock) and _takes_time(checked, loop)
     }
     return min(max(states, 1 << len(shelves)), HOPELESS)
@@ -77,7 +77,7 @@ def count(chain: Chain) -> tuple[int, bool]:
             partial = _release(partial, axes.index(owner[0]), chain.structure.stock(owner[0]))
         linked = [name for name in held if name in axes]
         for name in linked:
-            steps += sum(left + 1 for left, _ in partial)
+            steps += sum(left + 1 for left, _ in partial) * (1 + len(axes) // 16)
             if steps > _MOST_STEPS or sum(partial.values()) > HOPELESS:
                 return min(sum(partial.values()), HOPELESS), False
             partial = _place(partial, axes.index(name), ordered=name in chain.ordered)

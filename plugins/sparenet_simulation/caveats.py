@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from sparenet import AmpleServer, Deterministic, Empirical, SynchronizationQueue
-from sparenet.analysis import Flow, Server, Structure
+from sparenet.analysis import Flow, Name, Server, Structure
 
 if TYPE_CHECKING:
     from sparenet_simulation.bases import BaseEstimate
@@ -17,30 +17,38 @@ UNSETTLED = (
 
 def in_lockstep(checked: Structure) -> list[str]:
     """The classes whose jobs meet only fixed times, and so never drift apart."""
-    known: dict[Flow, bool] = {}
+    several = len(checked.classes) > 1
+    suspects = [
+        flow
+        for flow in checked.classes.values()
+        if (several or flow.population > 1) and _is_fixed(checked, flow.origin, flow)
+    ]
+    if not suspects:
+        return []
+    regular = {
+        name: all(_is_fixed(checked, name, flow) for flow in flows)
+        for name, flows in checked.visitors.items()
+    }
+    clockwork: dict[Flow, bool] = {}
 
-    def is_clockwork(flow: Flow) -> bool:
-        if flow not in known:
-            known[flow] = all(keeps_step(flow, name) for name in flow.routes)
-        return known[flow]
-
-    def keeps_step(flow: Flow, name: object) -> bool:
+    def keeps_step(flow: Flow, name: Name) -> bool:
         station = checked.stations[name]
         if isinstance(station, SynchronizationQueue):
-            return name == flow.origin or is_clockwork(checked.loop(name, flow.job_class))
-        met = [flow] if isinstance(station, AmpleServer) else checked.visitors[name]
-        return isinstance(station, Server) and all(
-            isinstance(station.service_time(other.job_class), Deterministic | Empirical)
-            or not station.mean_time(other.job_class)
-            for other in met
-        )
+            return name == flow.origin or clockwork[checked.loop(name, flow.job_class)]
+        # Where jobs queue, those of other classes can break the step.
+        return _is_fixed(checked, name, flow) if isinstance(station, AmpleServer) else regular[name]
 
-    several = len(checked.classes) > 1
-    return [
-        name
-        for name, flow in checked.classes.items()
-        if (several or flow.population > 1) and is_clockwork(flow)
-    ]
+    for flow in reversed([*suspects, *checked.loops.values()]):
+        clockwork[flow] = all(keeps_step(flow, name) for name in flow.routes)
+    return [flow.job_class for flow in suspects if clockwork[flow]]
+
+
+def _is_fixed(checked: Structure, name: Name, flow: Flow) -> bool:
+    station = checked.stations[name]
+    if not isinstance(station, Server):
+        return False
+    time = station.service_time(flow.job_class)
+    return isinstance(time, Deterministic | Empirical) or not station.mean_time(flow.job_class)
 
 
 def lockstep_note(classes: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """Compiled: the event loop.
 
 An event is the end of one service. The job then moves on, which may set other jobs moving, and all
-of that takes no time. `sparenet.analysis.lanes` has the rules of a move.
+of that takes no time. `sparenet.analysis.moves` has the rules of a move.
 """
 
 from __future__ import annotations

@@ -138,6 +138,12 @@ def test_thousands_of_parts_are_declined_unseen():
     assert "over 2,000 repair loops" in sn.assess(catalogue(1001, 1))["ctmc"].reason
 
 
+def test_a_machine_can_fail_in_hundreds_of_ways():
+    parts = [sn.Part(f"part{i}", mtbf=1000, lead_time=1) for i in range(150)]
+    result = sn.solve(sn.multi_echelon([sn.Site("fleet", machines=2)], parts), "ctmc")
+    assert result.availability == pytest.approx(1.15**-2, abs=1e-9)
+
+
 def test_parts_that_come_at_once_or_never_fail_change_nothing():
     result = sn.solve(with_idle_parts(60), "ctmc")
     alone = sn.solve(exchange(stock=1, shop=sn.AmpleServer(time=0.2)), "norton")

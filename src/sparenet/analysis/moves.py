@@ -6,6 +6,11 @@ A lane is one flow at one station. These are the rules of a move, which all such
 - At a `REQUEST` lane it takes an item from stock and leaves, or else waits. Either way a failed
   item leaves the lane `sends`. That item moves first.
 - An item that arrives at a `RETURN` lane fills the oldest request, or else joins the stock.
+- Moves take no time, and the job that was set moving last goes on first, until it is served or has
+  to wait. So an item that comes straight back fills its own request, unless an older one waits.
+- A freed server takes its next job before the one that it has served moves.
+- Services that end at the same instant are taken one at a time, each with all its moves, in an
+  order that is arbitrary but repeatable.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,6 +21,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from sparenet.expecting import expect
 from sparenet.model.network import Name, without_collection
 from sparenet.model.stations import (
     MultiServer,
@@ -55,6 +61,7 @@ class Lane:
 
 def lanes(checked: Structure) -> Sequence[Lane]:
     """Every lane of a network. The lanes of a flow stand together, its origin first."""
+    expect(checked, Structure, "lanes", "structure(network)")
     checked.require_bundled_stations()
     with without_collection():
         return _lanes(checked)

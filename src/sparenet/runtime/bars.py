@@ -56,7 +56,8 @@ class _Lines:
         if share < self._share:  # The pace counts from the first news, or from a step back.
             self._since = now, share
         self._share, (then, before) = share, self._since
-        if now < self._due or not before < share < 1:
+        has_pace = share - before >= 0.01 or (share > before and now - then > 60)
+        if now < self._due or share >= 1 or not has_pace:
             return
         self._due = now + max(_LINE_DELAY, (now - self._began) / 4)
         left = _duration((now - then) * (1 - share) / (share - before))

@@ -16,7 +16,7 @@ from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver
 
 _PATIENCE = 20.0  # Seconds of work that a whole sweep may spend on being closer.
-_EXACT_IS_WORTH = 5  # Times the work of an approximation.
+_EXACT_IS_WORTH = 3  # Times the work of an approximation.
 
 
 @attrs.frozen
