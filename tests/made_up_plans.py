@@ -33,7 +33,10 @@ def plan_of(network, result, levels, value, hired=0):
         operating_share=value ** (1 / 4),
         by_base=dict.fromkeys(result.bases, value),
         depot_spares=None,
-        base_spares=dict.fromkeys(result.bases, 0),
+        base_spares={
+            base: sum(n for name, n in stock.items() if base in result.stock_points[name].stops)
+            for base in result.bases
+        },
         stock=stock,
         repairers=staff,
     )

@@ -15,7 +15,7 @@ from sparenet.model.network import Name
 from sparenet.report.wording import printable, shortened
 from sparenet.solving.result import Result
 from sparenet.solving.transient import Transient
-from sparenet.studies.optimize.outcome import Optimum
+from sparenet.studies.optimize.outcome import Optimum, value_of
 from sparenet.studies.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -26,6 +26,11 @@ __all__ = ["availability", "cost_curve", "distribution", "save", "sweep", "trans
 
 _BLUE, _ORANGE = "#1f6fb2", "#c2570c"
 _MOST_BARS, _MOST_NAMED_LINES = 60, 10
+_OBJECTIVES = {
+    "availability": "fleet availability",
+    "operating": "share of machines operating",
+    "fill_rate": "share of failures with a spare at hand",
+}
 _OVER_TIME = {
     "availability": "availability",
     "operating": "machines running",
@@ -114,11 +119,8 @@ def cost_curve(
     optimum: Optimum, ax: "Axes | None" = None, *, today: tuple[float, float] | None = None
 ) -> "Figure":
     """The best found for each cost. Marks the chosen plan, or else `today`'s cost and value."""
-    operating = optimum.objective == "operating"
     costs = [plan.cost for plan in optimum.curve]
-    values = np.array(
-        [p.operating_share if operating else p.availability for p in optimum.curve], dtype=float
-    )
+    values = np.array([value_of(plan, optimum.objective) for plan in optimum.curve], dtype=float)
     ax = _axes(ax)
     ax.step(
         costs,
@@ -132,9 +134,7 @@ def cost_curve(
     spot, label = (today, "today") if today else ((costs[-1], values[-1]), "chosen")
     ax.plot(*spot, "D", color=_ORANGE, label=label, clip_on=False)
     ax.legend(loc="lower right", frameon=False)
-    return _finished(
-        ax, "cost", "share of machines operating" if operating else "fleet availability"
-    )
+    return _finished(ax, "cost", _OBJECTIVES[optimum.objective])
 
 
 def _lines(

@@ -11,7 +11,7 @@ from sparenet.report.decision import standing
 from tests.fleets import EXAMPLES
 from tests.made_up_plans import fleet, optimum_of
 
-TOML, FERRIES = EXAMPLES / "two_bases.toml", EXAMPLES / "ferries.xlsx"
+TOML = EXAMPLES / "two_bases.toml"
 
 
 @pytest.fixture
@@ -31,8 +31,10 @@ def made_up(monkeypatch, tmp_path):
 
 def test_a_catalogue_is_planned_and_every_file_holds_that_plan(cli, tmp_path):
     plan, orders, page = (tmp_path / name for name in ("plan.toml", "orders.xlsx", "plan.html"))
+    stock, model = [sn.Stock("pump", "depot", 5)], tmp_path / "model.toml"
+    sn.save(fleet(["pump", "seal"], ["depot", "north"], stock), model)
     status, out, _ = cli(
-        *("optimize", FERRIES, "--objective", "fill_rate", "--target", "90%", "--workers", "1"),
+        *("optimize", model, "--objective", "fill_rate", "--target", "90%", "--workers", "1"),
         *("-s", "decomposition", "--json", "-o", plan, "--orders", orders, "--report", page),
         *("--plot", tmp_path / "curve.svg"),
     )

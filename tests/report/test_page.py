@@ -8,6 +8,7 @@ import attrs
 import pytest
 
 import sparenet as sn
+from sparenet.report.wording import percent
 from tests.fleets import EXAMPLES, base, depot, exchange, ring, unequal
 from tests.made_up_plans import fleet, optimum_of
 
@@ -138,24 +139,25 @@ def test_the_answer_comes_first_and_the_page_fits_any_window(show, network):
 
 
 def test_many_parts_open_with_the_decision_that_optimize_makes(show):
-    ferries, question = sn.load(EXAMPLES / "ferries.xlsx"), {"target": 0.9, "keep": True}
-    result, page = show(ferries, solver="decomposition", **question)
-    optimum = sn.optimize(ferries, solver="decomposition", **question)
+    network = fleet(["pump", "seal"], ["depot", "harbour"], [sn.Stock("pump", "harbour", 1)])
+    network.graph["time_unit"] = "days"
+    question = {"target": 0.999, "keep": True, "solver": "decomposition"}
+    (result, page), optimum = show(network, **question), sn.optimize(network, **question)
     bought = sum(optimum.plan.stock.values()) - sum(optimum.today.stock.values())
     assert page.locator(".lead").first.inner_text().startswith(f"Buy {bought} spares for")
-    assert page.inner_text(".lead strong") == f"{optimum.availability:.1%}"
+    assert page.inner_text(".lead strong") == percent(optimum.availability)
     answer = page.inner_text("#answer")
-    assert f"within about {100 * result.error_estimate:.2g} percentage points" in answer
+    assert f"within about {max(100 * result.error_estimate, 0.01):.2g} percentage points" in answer
     assert "Times are in days" in answer
-    assert "one of the 9 at harbour stands still, that counts as 88.9% here, but as 0%" in answer
-    assert cells(page, "stoppers")[1][0] == "gearbox"
+    assert "one of the 4 at harbour stands still, that counts as 75.0% here, but as 0%" in answer
+    assert cells(page, "stoppers")[1][0] == "seal"
     fits(page)
 
 
 def test_where_all_machines_hardly_ever_run_it_counts_those_that_do(show):
     network = sn.two_echelon(depot(repairers="unlimited"), [base(machines=40, repairers=40)])
     result, page = show(network)
-    assert result.availability < 0.01
+    assert result.availability < 0.1 < result.operating_share
     best = sn.optimize(network, target=0.95, objective="operating").plan.operating_share
     assert f"on average {best:.1%} of the machines run" in page.inner_text("#answer")
 
@@ -283,9 +285,10 @@ def test_the_next_spare_is_the_one_that_helps_most(show):
     def pair(north, south):
         return sn.two_echelon(depot(), [base(spares=north), base("south", spares=south)])
 
-    _, page = show(pair(4, 0))
+    result, page = show(pair(4, 0))
     cells = page.locator("#next tr").nth(1).locator("td").all_inner_texts()
-    assert cells[:3] == ["spare at south", "1", f"{sn.solve(pair(4, 1)).availability:.1%}"]
+    gain = sn.solve(pair(4, 1)).availability - result.availability
+    assert cells == ["spare at south", "1", f"{100 * gain:+.2f}"]
 
 
 def test_names_stay_text(show):

@@ -168,7 +168,9 @@ def _sheet(header: Sequence[str], rows: Sequence[Row], tips: Mapping[str, str]) 
         yield f'<row r="{number}">{"".join(cells)}</row>'
     yield "</sheetData>"
     if header and listing:
-        yield f'<autoFilter ref="{extent}"/>'
+        # It ends at a blank row, so that sorting leaves the totals below that alone.
+        last = next((n for n, row in enumerate(rows) if not row), len(rows)) + 1
+        yield f'<autoFilter ref="A1:{letters[header[-1]]}{last}"/>'
     if tips:
         yield f'<dataValidations count="{len(tips)}">'
         for key, tip in tips.items():

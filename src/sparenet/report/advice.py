@@ -6,19 +6,23 @@ from typing import Any
 import attrs
 
 from sparenet.errors import ModelError, SparenetError
-from sparenet.model.network import Graph
+from sparenet.model.network import Graph, without_collection
 from sparenet.report import decision
 from sparenet.report.findings import has_parts
 from sparenet.solving.dispatch import ranked, verdict_of
-from sparenet.solving.result import BaseMeasures, Result
+from sparenet.solving.result import Result
 from sparenet.solving.solver import Can, Solver
+from sparenet.studies.optimize.judge import NEEDS, measures_of
 from sparenet.studies.optimize.next_purchase import cost_today
 from sparenet.studies.optimize.outcome import Optimum, Plan
 from sparenet.studies.optimize.run import optimize
+from sparenet.studies.optimize.search import Point
+from sparenet.studies.optimize.space import Space
+from sparenet.studies.optimize.write_up import Writer
 
 _SLOWEST_SOLVE = 2.0  # Planning one part takes about a hundred solves.
 _MOST_BASES_TO_PLAN = 300
-HARDLY_EVER = 0.1
+_HARDLY_EVER = 0.1
 _AIMS = (0.95, 0.99, 0.999, 0.9999)
 
 
@@ -40,23 +44,26 @@ def too_slow(network: Graph, result: Result, solvers: Sequence[Solver]) -> str |
     return None
 
 
+def usual_objective(result: Result) -> str:
+    return "operating" if (result.availability or 0) < _HARDLY_EVER else "availability"
+
+
 def advise(network: Graph, result: Result, question: dict[str, Any]) -> Advice:
     """The answer to `question`, the keywords of `optimize`, with what it leaves open filled in."""
     reasons = []
     if "objective" not in question:
-        seldom = (result.availability or 0) < HARDLY_EVER
         # The user's own target must keep the meaning that it has for `optimize`.
-        counts_machines = seldom and "target" not in question
-        question = question | {"objective": "operating" if counts_machines else "availability"}
-        if counts_machines:
+        objective = "availability" if "target" in question else usual_objective(result)
+        question = question | {"objective": objective}
+        if objective == "operating":
             reasons.append(
                 "All machines hardly ever run at once today, so plans are judged by the share of "
                 "machines running."
             )
     if has_goal(question):
-        return adopt(optimize(network, **question), result, reasons)
+        return adopt(network, result, optimize(network, **question), reasons)
     optimum, reason = _explore(network, result, question)
-    optimum = _with_today(optimum, result)
+    optimum = _with_today(network, result, optimum)
     assert optimum.today is not None
     if optimum.target == _AIMS[0] and decision.is_clearly_better(
         optimum.plan, optimum.today, optimum.objective
@@ -70,19 +77,8 @@ def has_goal(question: dict[str, Any]) -> bool:
     return "target" in question or "budget" in question
 
 
-def adopt(optimum: Optimum, result: Result, reasons: Sequence[str] = ()) -> Advice:
-    return Advice(_with_today(optimum, result), optimum.plan, reasons)
-
-
-def check_origin(optimum: Optimum, result: Result) -> None:
-    """Refuse a plan that was not made for the network of `result`."""
-    today, points = optimum.today, result.stock_points
-    if (
-        today is None
-        or today.base_spares.keys() != result.bases.keys()
-        or any(name not in points or points[name].spares != n for name, n in today.stock.items())
-    ):
-        raise ModelError("plan was made for another network; give the one that optimize was given")
+def adopt(network: Graph, result: Result, optimum: Optimum, reasons: Sequence[str] = ()) -> Advice:
+    return Advice(_with_today(network, result, optimum), optimum.plan, reasons)
 
 
 def _explore(network: Graph, result: Result, question: dict[str, Any]) -> tuple[Optimum, str]:
@@ -106,26 +102,22 @@ def _explore(network: Graph, result: Result, question: dict[str, Any]) -> tuple[
     return optimum, f"{unasked}, so plans were sought up to {100 * aim:g}%."
 
 
-def _with_today(optimum: Optimum, result: Result) -> Optimum:
+def _with_today(network: Graph, result: Result, optimum: Optimum) -> Optimum:
     """Today as `solve` has it, so that the page gives one figure for it.
 
     Another use of today's money counts only if it also wins by the search's own yardstick.
     """
     rough, placed, objective = optimum.today, optimum.same_money, optimum.objective
-    assert rough is not None
-    values = {name: _value(base, objective) for name, base in result.bases.items()}
-    today = attrs.evolve(
-        rough,
-        availability=result.availability,
-        operating_share=result.operating_share,
-        by_base={**rough.by_base, **{name: x for name, x in values.items() if x is not None}},
-    )
+    with without_collection():
+        space = Space(network, keep=False)
+    point = Point(space.today, space.cost(space.today), 0.0, 0.0, measures_of(space, result))
+    today = Writer(space, NEEDS.index(objective)).plan(point)
+    if rough is None or _levels(rough) != _levels(today):
+        raise ModelError("plan was made for another network; give the one that optimize was given")
     if placed and not all(decision.is_clearly_better(placed, p, objective) for p in (rough, today)):
         placed = today
     return attrs.evolve(optimum, today=today, same_money=placed)
 
 
-def _value(base: BaseMeasures, objective: str) -> float | None:
-    if objective == "operating" and base.operating is not None and base.machines:
-        return base.operating / base.machines
-    return base.availability if objective == "availability" else None
+def _levels(plan: Plan) -> tuple[object, ...]:
+    return plan.stock, plan.base_spares, plan.repairers

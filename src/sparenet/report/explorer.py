@@ -1,5 +1,6 @@
 """The page's plans: the chart to pick one from, its tables, and the data that the script reads."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -175,7 +176,7 @@ def _runs(values: Any) -> list[tuple[Any, int]]:
 
 
 def _short(share: float | None) -> float | None:
-    return None if share is None else float(f"{share:.9g}")
+    return None if share is None or math.isnan(share) else float(f"{share:.9g}")
 
 
 def _axis(values: Sequence[float], most: float = np.inf) -> Axis:

@@ -8,9 +8,10 @@ const expand = (runs) => runs.flatMap(([value, length]) => Array(length).fill(va
 const part = expand(data.part);
 const price = expand(data.price);
 
-const digits = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
+const large = new Intl.NumberFormat("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const small = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 10 });
-const number = (x) => (Math.abs(x) < 1000 ? small : digits).format(x + 0);
+const number = (x) =>
+  Math.abs(x) < 1000 ? small.format(x + 0) : large.format(x).replace(/\.00$/, "");
 const money = (x) => (Number.isInteger(x) ? x : Number(x.toPrecision(12)));
 const sum = (rows, key) => money(rows.reduce((total, row) => total + row[key], 0));
 const FORMATS = {

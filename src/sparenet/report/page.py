@@ -14,7 +14,7 @@ from sparenet.model.network import Graph, without_collection
 from sparenet.model.validation import structure, unchanging
 from sparenet.report import advice, decision, wording
 from sparenet.report.drawing import draw
-from sparenet.report.explorer import Explorer
+from sparenet.report.explorer import LABELS, Explorer
 from sparenet.report.findings import busiest_shops, worst_parts
 from sparenet.solving.choice import solve
 from sparenet.solving.dispatch import SolverChoice, candidates
@@ -76,7 +76,7 @@ def write_report(
 
 def _today(network: Graph, result: Result) -> dict[str, Any]:
     checked, bases = structure(network), result.bases
-    seldom = (result.availability or 0) < advice.HARDLY_EVER
+    seldom = advice.usual_objective(result) == "operating"
 
     def strength(name: str) -> float:
         base = bases[name]
@@ -108,18 +108,18 @@ def _planning(
     slow = advice.too_slow(network, result, solvers) if rated else None
     found: advice.Advice | str | None = None
     if isinstance(plan, Optimum):
-        advice.check_origin(plan, result)
-        found = advice.adopt(plan, result)
+        found = advice.adopt(network, result, plan)
     elif advice.has_goal(question):
         found = advice.advise(network, result, question)
     elif rated:
         found = slow or _attempt(lambda: advice.advise(network, result, question))
-    if not rated or (isinstance(found, advice.Advice) and found.optimum.interrupted):
-        return {"advice": found}
-    return {
-        "advice": found,
-        "additions": slow or _attempt(lambda: best_additions(network, solvers)),
-    }
+    objective = advice.usual_objective(result)
+    if isinstance(found, advice.Advice):
+        objective, rated = found.optimum.objective, rated and not found.optimum.interrupted
+    additions: object = slow
+    if rated and not slow:
+        additions = _attempt(lambda: best_additions(network, solvers, objective))
+    return {"advice": found, "additions": additions, "gains_in": LABELS[objective]}
 
 
 def _attempt(make: Callable[[], T]) -> T | str:

@@ -69,8 +69,8 @@ def error_figure(error: float | None) -> str:
 
 
 def amount(value: float) -> str:
-    """A cost."""
-    return f"{value:,.10g}"
+    """A cost: to the cent once it is large, and then never with an exponent."""
+    return f"{value:,.10g}" if abs(value) < 1000 else f"{value:,.2f}".removesuffix(".00")
 
 
 def counted(number: int, noun: str) -> str:
