@@ -20,12 +20,14 @@ def million():
 
 
 def cold_process(solver):
-    """The time of a whole `sparenet solve` of 1,508 states, with nothing in the cache."""
+    """The processor time of a whole `sparenet solve` of 1,508 states, with nothing in the cache."""
     with tempfile.TemporaryDirectory() as folder:
         sn.save(pair(), f"{folder}/pair.toml")
         command = [sys.executable, "-m", "sparenet", "solve", f"{folder}/pair.toml", "-s", solver]
         cold = os.environ | {"NUMBA_CACHE_DIR": folder}
-        return timed(lambda: subprocess.run(command, env=cold, capture_output=True, check=True))[0]
+        before = sum(os.times()[2:4])
+        subprocess.run(command, env=cold, capture_output=True, check=True)
+        return sum(os.times()[2:4]) - before
 
 
 def main():
