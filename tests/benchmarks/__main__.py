@@ -5,7 +5,8 @@ from importlib import import_module
 
 from tests.benchmarks import measuring
 
-OWN = ["norton", "scaling", "overhead", "ctmc", "refined", "optimize"]
+OWN = ["norton", "scaling", "overhead", "ctmc", "refined", "optimize", "reading"]
+OWN += ["parts", "catalogue"]
 WITH_PEERS = ["simulation", "peers"]
 
 for name in sys.argv[1:] or OWN:

@@ -39,8 +39,6 @@ class Passages:
     """At a stock point, the flow that a request sets off. Elsewhere -1."""
     alone: Array
     """At a stock point, the chance that a round trip has this visit and else takes no time."""
-    reworks: NDArray[np.bool_]
-    """For each flow, whether a round trip can come by a station twice."""
     instant: Array
     """For each flow, the chance that a round trip takes no time and meets no stock point."""
 
@@ -76,8 +74,7 @@ def passages(checked: Structure) -> Passages:
     last = np.bincount(source, chance * home, len(flow)).astype(float)
     returns, _ = spread(last, free[target] * 1.0, (target, source))
     columns = (flow, station, visits, time, shape, sends, arrives * returns * (sends >= 0))
-    reworks = np.bincount(flow, under_way, len(flows)) > 0
-    return Passages(names, flows, *(c[~origin] for c in columns), reworks, returns[origin])  # type: ignore[arg-type,call-arg]
+    return Passages(names, flows, *(c[~origin] for c in columns), returns[origin])  # type: ignore[arg-type,call-arg]
 
 
 def _listed(

@@ -165,8 +165,13 @@ def _shops(checked: Structure) -> dict[Name, MultiServer]:
     }
 
 
-def _starts(owners: Ints, count: int) -> Ints:
-    return np.searchsorted(owners, np.arange(count + 1))
+def _starts(sorted_owners: Ints, count: int) -> Ints:
+    return np.searchsorted(sorted_owners, np.arange(count + 1))
+
+
+def owners(starts: Ints) -> Ints:
+    """For each x, the i whose `x_start[i]:x_start[i + 1]` holds it."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
 def _by_loop(chosen: Ints, loop: Ints) -> Ints:
@@ -183,7 +188,7 @@ def _roots(
     """
     loop, visits = ways.flow.copy(), ways.visits.copy()
     starts = _starts(ways.flow, len(checked.bases)).tolist()
-    owners: list[int] = []
+    bases: list[int] = []
     rates: list[float] = []
     stock: list[int] = []
     for b, (name, cell) in enumerate(checked.bases.items()):
@@ -191,16 +196,16 @@ def _roots(
         assert isinstance(home, Server)
         spares, asks = checked.classes[name].population - cell.machines, ways.sends[own] >= 0
         shares = [1.0]
-        loop[own] = len(owners)
+        loop[own] = len(bases)
         if not spares and name not in pooled and asks.sum() > 1:
             shares = [*visits[own][asks].tolist(), *[1.0] * (not asks.all())]
             loop[own] += np.where(asks, np.cumsum(asks) - 1, asks.sum())
             visits[own][asks] = 1.0
-        owners += [b] * len(shares)
+        bases += [b] * len(shares)
         rates += [share / home.mean_time(name) for share in shares]
         stock += [spares] * len(shares)
-    loop[starts[-1] :] += len(owners) - len(checked.bases)
-    return loop, visits, np.array(owners), np.array(rates), stock
+    loop[starts[-1] :] += len(bases) - len(checked.bases)
+    return loop, visits, np.array(bases), np.array(rates), stock
 
 
 def _steps(edge_start: Ints, edge_node: Ints, plain: Sequence[bool] | Ints) -> tuple[Ints, Ints]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from sparenet.analysis.times import time_at
 from sparenet.analysis.visits import visit_ratios
+from sparenet.expecting import expect
 from sparenet.model.network import Name
 from sparenet.model.stations import MultiServer, RateServer, Station, SynchronizationQueue
 from sparenet.model.structure import Flow, Structure
@@ -15,6 +16,7 @@ def work_per_failure(checked: Structure) -> Mapping[str, Mapping[Name, float]]:
 
     The base's cell is included, with the mean time to failure.
     """
+    expect(checked, Structure, "work_per_failure", "structure(network)")
     return checked.derive(_work_per_failure)
 
 
@@ -58,5 +60,6 @@ def offered_work(checked: Structure) -> dict[Name, float]:
 
 def loads(checked: Structure) -> dict[Name, float]:
     """Each station's traffic intensity while all machines run. Above 1 it cannot keep up."""
+    expect(checked, Structure, "loads", "structure(network)")
     offered = offered_work(checked)
     return {name: work / top_speed(checked.stations[name]) for name, work in offered.items()}

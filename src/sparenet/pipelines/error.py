@@ -6,12 +6,14 @@ The weights below are fitted so that the estimate covers the error on seeded ran
 
 import numpy as np
 
+from sparenet.analysis.supply import owners
 from sparenet.numerics.counts import Array
-from sparenet.pipelines.closure import BLAME, UPSTREAM
-from sparenet.pipelines.fleet import Fleet, Solution
+from sparenet.pipelines.closure import BLAME
+from sparenet.pipelines.fleet import Fleet, Queues, Solution
 from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE
 
-_WEIGHTS = np.array([0.004, 0.03, 0.3, 0.02, 0.05, 0.02, 0.02, 0.1])
+_STOCK, _LUMPS, _SMALL, _SKEW = 0.006, 0.06, 0.016, 0.085
+_IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED, _INTERPOLATED = 0.03, 0.065, 0.07, 0.002
 
 
 def is_exact(fleet: Fleet) -> bool:
@@ -28,8 +30,7 @@ def is_exact(fleet: Fleet) -> bool:
         return False
     if not supply.stock.any():
         return True
-    flows = fleet.steady_flows()
-    away = flows.away.sum()
+    away = fleet.steady_flows().away.sum()
     ratio = 1 / (1 + away / fleet.machines.min())
     return bool(away * (1 - ratio + ratio * np.log(ratio)) <= DEEPEST_TILT)
 
@@ -38,47 +39,41 @@ def error_estimate(fleet: Fleet, solution: Solution) -> float | None:
     """How far any base's availability may be off. The infinite-source models do not say."""
     if fleet.fit != WHOLE:
         return None
-    return float(f"{(_WEIGHTS @ causes(fleet, solution)).max():.2g}")
-
-
-def causes(fleet: Fleet, solution: Solution) -> Array:
-    """The size of each cause of error at each base, in units of availability."""
-    supply, tree, machines = fleet.supply, fleet.supply.tree, fleet.machines
-    queues, free = solution.queues, solution.unqueued.settled
-    available = np.clip(solution.availability, 1e-12, 1 - 1e-12)
-    # What a relative error in the backorders does to the availability.
-    exposure = -available * np.log(available)
-    blame, owner = (queues.centre if queues else free).blame, supply.root_base
-    down = solution.standing / machines
-    flows = fleet.bench.flows_at(solution.unqueued.setting, solution.running)
-    asker = np.repeat(np.arange(len(supply.stock)), np.diff(tree.edge_start))
-
-    def per_root(by_node: Array) -> Array:
-        worst = np.maximum.reduceat(by_node[tree.step_node], tree.step_start[:-1])
-        return np.asarray(np.bincount(owner, blame[:, BLAME] * worst), float)
-
-    skewed = np.zeros(len(supply.stock))
-    np.maximum.at(skewed, asker, np.abs(flows.skew - 1))
-    again = np.zeros(len(supply.stock))
-    again[tree.loop_node[supply.passage_loop[supply.passages.reworks[supply.passages.flow]]]] = 1
-    stocked = per_root(np.minimum(solution.stock, 1.0))
-    upstream = np.bincount(owner, blame[:, BLAME] * blame[:, UPSTREAM])
-    found = [
-        stocked,
-        stocked * np.sqrt(down) * upstream,
-        per_root(skewed),
-        stocked * per_root(again),
-    ]
-    queued = irregular = meeting = np.zeros(len(machines))
+    queues, free, machines = solution.queues, solution.unqueued.settled, fleet.machines
+    blame, down = (queues.centre if queues else free).blame[:, BLAME], solution.standing / machines
+    # The share of a base's machines that its largest shortages stop, and that one machine is.
+    lumpy = np.sqrt(down * np.bincount(fleet.supply.root_base, blame**2))
+    small = np.sqrt(down) / machines
+    stocked = _by_base(fleet, blame, np.minimum(solution.stock, 1.0))
+    share = stocked * (_STOCK + _LUMPS * lumpy + _SMALL * small)
+    share += _SKEW * _by_base(fleet, blame, _skews(fleet, solution))
     if queues is not None:
         queued = np.clip(1 - free.standing / np.maximum(solution.standing, 1e-300), 0.02, 1)
-        odd, count = np.zeros((2, len(machines)))
-        for shop, table in zip(queues.shops, queues.tables, strict=True):
-            law = queues.laws
-            own = abs(np.log(law.second[shop] / 2)) + 0.3 * (law.servers[shop] > 1)
-            odd[table.bases] = np.maximum(odd[table.bases], own * np.sqrt(law.waiting[shop]))
-            count[table.bases] += 1
-        irregular, meeting = queued * odd, queued * (count > 1)
-    return (
-        np.array([*found, queued, irregular, meeting, queued * np.sqrt(down) / machines]) * exposure
-    )
+        share += queued * (_IRREGULAR * _irregularity(queues) + _SMALL_QUEUED * small)
+        share += _LUMPS_QUEUED * np.sqrt(queued) * lumpy + _INTERPOLATED
+    # That is a share of the backorders, and the availability is about e to the minus those.
+    available = np.clip(solution.availability, 1e-12, 1 - 1e-12)
+    return float(f"{(-share * available * np.log(available)).max():.2g}")
+
+
+def _by_base(fleet: Fleet, blame: Array, by_node: Array) -> Array:
+    """The largest value among each root's nodes, averaged over a base's roots by their blame."""
+    tree = fleet.supply.tree
+    largest = np.maximum.reduceat(by_node[tree.step_node], tree.step_start[:-1])
+    return np.bincount(fleet.supply.root_base, blame * largest).astype(float)
+
+
+def _skews(fleet: Fleet, solution: Solution) -> Array:
+    flows = fleet.bench.flows_at(solution.unqueued.setting, solution.running)
+    found = np.zeros(len(solution.stock))
+    np.maximum.at(found, owners(fleet.supply.tree.edge_start), np.abs(flows.skew - 1))
+    return found
+
+
+def _irregularity(queues: Queues) -> Array:
+    """How far each base's shops are from one repairer with exponential times."""
+    law, found = queues.laws, np.zeros(len(queues.centre.machines))
+    by_shop = (np.abs(np.log(law.second / 2)) + 0.3 * (law.servers > 1)) * np.sqrt(law.waiting)
+    for shop, table in zip(queues.shops, queues.tables, strict=True):
+        found[table.bases] = np.maximum(found[table.bases], by_shop[shop])
+    return found

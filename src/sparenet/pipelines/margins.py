@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sparenet.analysis.passages import Ints
-from sparenet.analysis.supply import Supply, Tree
+from sparenet.analysis.supply import Supply, Tree, owners
 from sparenet.numerics.counts import Array
 from sparenet.pipelines import staffing
 from sparenet.pipelines.closure import BLAME
@@ -245,7 +245,7 @@ class FleetMargins(Margins):
 
 def _ample(tree: Tree, rate: Array, away: Array, asked: Array, top: Ints, hurry: Array) -> Ints:
     """For each node, stock that its pipeline all but never exceeds, whatever the suppliers hold."""
-    asker = np.repeat(np.arange(rate.shape[1]), np.diff(tree.edge_start))
+    asker = owners(tree.edge_start)
     shares = (asked / rate[:, tree.edge_node]).max(axis=0)
     total = onward = away.max(axis=0)
     while onward.any():

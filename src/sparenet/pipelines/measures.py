@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from sparenet.analysis.passages import Ints
+from sparenet.analysis.supply import owners
 from sparenet.analysis.times import time_at
 from sparenet.model.network import Name
 from sparenet.model.stations import SynchronizationQueue
@@ -86,17 +87,13 @@ class Ledger:
     """The items that wait for a repairer, at each use of a shop."""
 
 
-def _owners(starts: Ints) -> Ints:
-    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-
-
 class _Books:
     """Keeps the `Ledger` of a fleet whose loop is closed."""
 
     def __init__(self, fleet: Fleet, solution: Solution) -> None:
         self.fleet, self.solution, self.tree = fleet, solution, fleet.supply.tree
-        self.asker, self.asked = _owners(self.tree.edge_start), self.tree.edge_node
-        self.user, self.stock = _owners(self.tree.use_start), solution.stock
+        self.asker, self.asked = owners(self.tree.edge_start), self.tree.edge_node
+        self.user, self.stock = owners(self.tree.use_start), solution.stock
         self.depth = np.zeros(len(self.stock), dtype=np.int64)
         while np.any(self.depth[self.asked] <= self.depth[self.asker]):
             np.maximum.at(self.depth, self.asked, self.depth[self.asker] + 1)

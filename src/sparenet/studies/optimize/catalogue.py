@@ -30,7 +30,7 @@ _SETTLED, _TRIFLE = 0.02, 2e-4
 _LEAST_WEIGHT = 1e-9  # A base that never runs in full is still worth something.
 _FADING = 30  # How far money's worth rises in a round, while only the floors ask for any.
 # The seconds of valuing, by the solver's own estimate, that go on the curve and on exchanges.
-_CURVE_SECONDS, _FEWEST_STAGES, _MOST_STAGES = 8.0, 8, 20
+_CURVE_SECONDS, _FEWEST_STAGES, _MOST_STAGES = 6.0, 8, 20
 _POLISHING_SECONDS, _MOST_EXCHANGES, _FINE_GRAINED = 3.0, 1500, 3000
 
 
@@ -165,7 +165,7 @@ class Catalogue:
         starts = self.land(goal)
         self._tick(1)
         tries = min(_POLISHING_SECONDS / self._valuation.seconds, _MOST_EXCHANGES) * share
-        tries = max(int(tries), 6) if len(self.space.items) <= _FINE_GRAINED else 1
+        tries = max(int(tries), 3) if len(self.space.items) <= _FINE_GRAINED else 1
         polish(self.search, goal, starts, self.nudges, self._market, int(tries))
         self._tick(2)
         return self.search.best(goal)
@@ -185,7 +185,7 @@ class Catalogue:
         kept = self._worth, self._urgency, self._held
         self._urgency = np.ones(len(self._urgency))
         at, least, stages = best, self._score(self._market.least), self.stages()
-        few = len(self.space.items) <= _FINE_GRAINED
+        few = len(self.space.items) <= _FINE_GRAINED and points > stages
         for stage in range(1, stages):
             goal = Goal(best.cost - (best.cost - least.cost) * (stage / stages) ** 1.5)
             self._tick(1)

@@ -42,7 +42,7 @@ def _at_pace(plans_a_second: float) -> Effort:
     """About a second for the curve's points, and four for a proof, as far as more is of any use."""
     return Effort(
         stages=24 if plans_a_second > 200 else 8,
-        points=int(min(400, max(24, plans_a_second))),
+        points=int(min(400, max(24, plans_a_second), max(3, 4 * plans_a_second))),
         exhaustive=int(min(30_000, 4 * plans_a_second)),
         thorough=plans_a_second > 25,
     )
