@@ -196,6 +196,40 @@ def one_part(seed):
     return random_networks.fleet(seed, job_shop=seed % 2 == 1, legs=0.5 * (seed % 3 == 0), **ranges)
 
 
+def small_catalogue(seed):
+    """Two or three parts at up to three sites, and a budget that buys few enough plans to list.
+
+    One in four has a sub-part, and one in four a shop, whose repairers may be priced.
+    """
+    rng = np.random.default_rng([7, seed])
+    sites = random_sites(rng, int(rng.integers(1, 3)))
+    parts = [
+        attrs.evolve(
+            part, spare_cost=round(rng.uniform(1, 3), 1), failure_rate=part.failure_rate / 2
+        )
+        for part in random_parts(rng, 2 if seed % 4 > 1 else int(rng.integers(2, 4)))
+    ]
+    if seed % 4 == 2:
+        parts.append(sn.Part("sub", parent="p0", failure_share=0.7, lead_time=40, spare_cost=0.9))
+    priced = 2.5 if seed % 8 == 7 else None
+    shops = [sn.Shop("depot", repairers=1, repairer_cost=priced)] * (seed % 4 == 3)
+    network = sn.multi_echelon(sites, parts, shops)
+    load_shops(network, rng, (0.5, 0.9))
+    budget = rng.uniform(3, 5 if shops else 8) * min(part.spare_cost for part in parts)
+    return network, round(budget + 2 * (priced or 0), 1)
+
+
+def to_plan(seed):
+    """5 to 60 parts at 2 to 4 bases, with one or two depot shops at loads of 0.5 to 0.9."""
+    rng = np.random.default_rng([8, seed])
+    names = ["a", "b"][: rng.integers(1, 3)]
+    parts = random_parts(rng, int(log_uniform(rng, 5, 61)), deep=seed % 3 == 0, shops=names)
+    shops = [sn.Shop("depot", name, repairers=1) for name in names]
+    network = sn.multi_echelon(random_sites(rng, int(rng.integers(2, 5))), parts, shops)
+    load_shops(network, rng, (0.5, 0.9), (0.5, 2))
+    return network
+
+
 def catalogue(parts, bases, shops=0, *, seed=0, stocked=True, load=0.8, machines=(10, 31)):
     """Slow movers at unequal bases, repaired in `shops` priced shops at the depot."""
     rng = np.random.default_rng([5, seed])

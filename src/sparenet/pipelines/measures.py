@@ -8,7 +8,6 @@ the backorders are what lies on the shelf plus what is away.
 import attrs
 import numpy as np
 
-from sparenet.analysis.passages import Ints
 from sparenet.analysis.supply import owners
 from sparenet.analysis.times import time_at
 from sparenet.model.network import Name
