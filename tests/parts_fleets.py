@@ -215,7 +215,7 @@ def small_catalogue(seed):
     shops = [sn.Shop("depot", repairers=1, repairer_cost=priced)] * (seed % 4 == 3)
     network = sn.multi_echelon(sites, parts, shops)
     load_shops(network, rng, (0.5, 0.9))
-    budget = rng.uniform(3, 5 if shops else 8) * min(part.spare_cost for part in parts)
+    budget = rng.uniform(3, 6 if shops else 11) * min(part.spare_cost for part in parts)
     return network, round(budget + 2 * (priced or 0), 1)
 
 
