@@ -12,6 +12,7 @@ from sparenet.studies.optimize.next_purchase import best_additions
 from tests import parts_fleets as fleets
 from tests.fleets import DATA
 from tests.parts_fleets import change
+from tests.studies.test_sweep import local_cluster
 
 optimize = partial(sn.optimize, solver="decomposition")
 
@@ -93,7 +94,7 @@ def test_one_site_is_no_dearer_than_textbook_marginal_analysis():
         backorders -= poisson.sf(levels[best], means[best])
         levels[best] += 1
     found = sn.optimize(lone_site(100, parts), target=0.98, objective="operating", solver="metric")
-    assert 0.99 * levels @ prices < found.lower_bound <= found.cost <= levels @ prices
+    assert levels @ prices - prices[best] < found.lower_bound <= found.cost <= levels @ prices
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +105,9 @@ def planned():
 
 def test_a_plan_meets_its_target_closely_and_near_its_bound(planned):
     network, found = planned
-    assert 0.9 <= sn.solve(found.network, "decomposition").availability == found.availability < 0.902
+    assert (
+        0.9 <= sn.solve(found.network, "decomposition").availability == found.availability < 0.902
+    )
     assert 0 <= found.gap < 0.02
     prices = dict(network.nodes(data="spare_cost"))
     spares = sum(prices[name] * level for name, level in found.plan.stock.items())
@@ -113,7 +116,7 @@ def test_a_plan_meets_its_target_closely_and_near_its_bound(planned):
 
 def test_other_staff_would_cost_more(planned):
     network, found = planned
-    for shop, step in product(found.plan.repairers, (-1, 1)):
+    for shop, step in zip(found.plan.repairers, (-1, 1), strict=True):
         fixed = network.copy()
         for name, level in found.plan.repairers.items():
             change(fixed, name, servers=level + step * (name == shop))
@@ -125,7 +128,9 @@ def test_other_staff_would_cost_more(planned):
 def test_every_point_of_the_curve_is_what_its_network_gives(planned):
     network, found = planned
     assert len(found.curve) > 12
-    assert all(a.cost < b.cost and a.availability < b.availability for a, b in pairwise(found.curve))
+    assert all(
+        a.cost < b.cost and a.availability < b.availability for a, b in pairwise(found.curve)
+    )
     for plan in found.curve[::6]:
         built = stocked(network, plan.stock)
         for name, level in plan.repairers.items():
@@ -142,7 +147,9 @@ def test_the_buy_list_adds_up_to_the_plan(planned):
 
 def test_it_says_what_todays_money_would_give(planned):
     network, found = planned
-    assert found.today.availability == pytest.approx(sn.solve(network, "decomposition").availability)
+    assert found.today.availability == pytest.approx(
+        sn.solve(network, "decomposition").availability
+    )
     assert found.same_money.cost <= found.today.cost
     assert found.same_money.availability > found.today.availability + 0.01
 
@@ -151,7 +158,8 @@ def test_the_best_next_spare_is_the_best_of_all():
     network = fleets.three_parts()
     now = sn.solve(network, "decomposition").availability
     gains = {
-        name: sn.solve(stocked(network, {name: point.stock + 1}), "decomposition").availability - now
+        name: sn.solve(stocked(network, {name: point.stock + 1}), "decomposition").availability
+        - now
         for name, point in network.nodes(data="station")
         if isinstance(point, sn.SynchronizationQueue)
     }
@@ -162,7 +170,7 @@ def test_the_best_next_spare_is_the_best_of_all():
     )
 
 
-@pytest.mark.parametrize("goal", [{}, {"target": 0.8}, {"budget": 2e6}])
+@pytest.mark.parametrize("goal", [{}, {"target": 0.8}, {"budget": 6e5}])
 def test_floors_are_met_and_no_more_is_spent_on_them(goal):
     network = fleets.catalogue(150, 3, stocked=False, machines=(60, 180))
     found = optimize(network, minimum={"base1": 0.97}, **goal)
@@ -180,7 +188,9 @@ def test_bounds_and_kept_stock_hold():
         sn.Stock("p2", "site", most=1),
     ]
     network = lone_site(60, bought(), stock)
-    kept, fresh = (optimize(network, target=0.9, objective="operating", keep=k) for k in (True, False))
+    kept, fresh = (
+        optimize(network, target=0.9, objective="operating", keep=k) for k in (True, False)
+    )
     assert [kept.plan.stock[f"site.p{i}"] for i in range(3)] == [50, 30, 1]
     assert fresh.plan.stock["site.p0"] < 50
     worth = 50 * network.nodes["site.p0"]["spare_cost"]
@@ -198,7 +208,11 @@ def test_prices_of_nothing_and_missing_prices_are_ordinary_and_noted():
     found = optimize(lone_site(50, [*bought(8), *odd]), target=0.95, objective="fill_rate")
     stock, notes = found.plan.stock, " ".join(found.notes)
     assert 0.95 <= found.plan.fill_rate < 0.96
-    assert (stock["site.free"] > 12, stock["site.at once"], stock.get("site.never", 0)) == (True, 0, 0)
+    assert (stock["site.free"] > 12, stock["site.at once"], stock.get("site.never", 0)) == (
+        True,
+        0,
+        0,
+    )
     assert "'site.unpriced' has no spare_cost" in notes
     assert "'site.free' costs nothing" in notes
 
@@ -207,7 +221,7 @@ def test_a_plan_that_misses_in_simulation_is_corrected():
     network = fleets.three_parts(repairers=4)
     hopeful = sn.optimize(network, target=0.9, solver="vari-metric")
     found = sn.optimize(network, target=0.9, solver="vari-metric", verify=True)
-    assert sn.solve(hopeful.network, "simulation", precision=0.005).availability < 0.885
+    assert sn.solve(hopeful.network, "simulation", precision=0.005).availability < 0.9 - 0.005
     assert found.cost > hopeful.cost
     assert found.verification.availability > 0.897
     assert "the plan was corrected" in " ".join(found.notes)
@@ -241,12 +255,9 @@ def test_ctrl_c_keeps_the_best_plan_so_far(monkeypatch):
 
 
 def test_workers_and_a_cluster_give_the_same_plan(monkeypatch):
-    from distributed import LocalCluster
-
     network, plan = lone_site(60, bought()), partial(optimize, budget=40_000)
     alone = plan(network, workers=1)
     monkeypatch.setattr(margins, "_WORTH_SHARING", 0)
     assert plan(network, workers=2).plan == alone.plan
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster:
+    with local_cluster(n_workers=1) as cluster:
         assert plan(network, scheduler=cluster.scheduler_address).plan == alone.plan

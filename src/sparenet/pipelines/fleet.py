@@ -123,7 +123,7 @@ class Fleet:
     def _queues(self, stock: Ints, law: Laws, shops: Ints, centre: Settled) -> Queues:
         """Sweep each shop, draw their times, and go again if those lie far from the centre."""
         # The busiest first: it gets the queue, and the order does not hang on names.
-        shops = shops[np.argsort(-law.load[shops], kind="stable")]
+        shops = shops[np.argsort(-law.load[shops].round(9), kind="stable")]
         slack = np.maximum(1 - law.load, self.demands.most_items(stock) ** -0.5)
         times = (law.mean + law.waiting / (law.rate * slack))[shops]
         for _ in range(_MOST_ROUNDS):

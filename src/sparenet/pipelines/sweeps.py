@@ -85,7 +85,7 @@ class Sweep:
         self._logs.insert(at, np.log(found.odds_and_risks(self.bases) + self._lift))
 
     def _add(self, knot: float) -> None:
-        start, place = self._found[np.abs(np.array(self._knots) - knot).argmin()], np.array([knot])
+        start, place = self._found[max(bisect.bisect(self._knots, knot) - 1, 0)], np.array([knot])
         if len(self._knots) > 1:
             start = start.with_odds(self._at(place)[0][0, :, 0], self.bases)
         self._keep(knot, self.solve(float(self._times(place)[0]), start))
@@ -130,7 +130,7 @@ class Sweep:
             by_stretch = np.bincount(stretch, doubts * weights) / weights.sum()
             worst = int(by_stretch.argmax())
             if len(self._knots) < 4:
-                worst = int(np.diff(self._knots).argmax())
+                worst = int(np.diff(self._knots).round(9).argmax())
             elif by_stretch[worst] < _TOLERANCE:
                 return
             self._add((self._knots[worst] + self._knots[worst + 1]) / 2)

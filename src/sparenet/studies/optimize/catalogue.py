@@ -31,7 +31,9 @@ _LEAST_WEIGHT = 1e-9  # A base that never runs in full is still worth something.
 _FADING = 30  # How far money's worth rises in a round, while only the floors ask for any.
 # The seconds of valuing, by the solver's own estimate, that go on the curve and on exchanges.
 _CURVE_SECONDS, _FEWEST_STAGES, _MOST_STAGES = 6.0, 8, 20
-_POLISHING_SECONDS, _MOST_EXCHANGES, _FINE_GRAINED = 3.0, 1500, 3000
+_POLISHING_SECONDS, _MOST_EXCHANGES, _FEW_EXCHANGES = 3.0, 1500, 24
+# With more items than the first, exchanges gain under a thousandth; past the second, nothing.
+_COARSE, _FINE_GRAINED = 60, 3000
 
 
 class Catalogue:
@@ -164,8 +166,11 @@ class Catalogue:
             return self.search.best(goal)
         starts = self.land(goal)
         self._tick(1)
-        tries = min(_POLISHING_SECONDS / self._valuation.seconds, _MOST_EXCHANGES) * share
-        tries = max(int(tries), 3) if len(self.space.items) <= _FINE_GRAINED else 1
+        size = len(self.space.items)
+        most = (
+            _MOST_EXCHANGES if size <= _COARSE else _FEW_EXCHANGES if size <= _FINE_GRAINED else 1
+        )
+        tries = min(max(share * _POLISHING_SECONDS / self._valuation.seconds, 3), most)
         polish(self.search, goal, starts, self.nudges, self._market, int(tries))
         self._tick(2)
         return self.search.best(goal)

@@ -19,7 +19,7 @@ Nudges = Callable[[Point], tuple[Array, Array]]
 _Kick = tuple[tuple[int, int], ...]
 
 _KICKED = 16  # The best additions and the least missed removals that start a trade.
-_OFFERED = 200  # Those that may complete one.
+_OFFERED = 80  # Those that may complete one.
 _REPEATS, _FADING = 4, 0.5  # Each further unit of an item is taken to do half as much.
 _BATCH = 4
 
