@@ -9,6 +9,6 @@ fleet = sn.two_echelon(
 
 print("advice of  spares  promised  simulated")
 for solver in ("metric", "norton"):
-    advice = sn.optimize(fleet, target=0.95, solver=solver, verify=True)
-    truth = advice.verification.availability
+    advice = sn.optimize(fleet, target=0.95, solver=solver)
+    truth = sn.solve(advice.network, "simulation").availability
     print(f"{solver:<9}{advice.cost:>8.0f}{advice.availability:>10.2f}{truth:>11.2f}")

@@ -15,8 +15,9 @@ from tests.fleets import DATA, ROOT, exchange
 
 MODULES = [
     "sparenet",
-    *(f"sparenet.{name}" for name in ("analysis", "plots", "productform", "solving", "testing")),
+    *(f"sparenet.{name}" for name in ("analysis", "pipelines", "plots", "productform", "solving")),
     "sparenet.solving.markov",
+    "sparenet.testing",
 ]
 
 # Only sparenet makes these, so their constructors are private. Network's is networkx's.

@@ -13,7 +13,9 @@ from sparenet.pipelines.fleet import Fleet, Queues, Solution
 from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE
 
 _STOCK, _LUMPS, _SMALL, _SKEW = 0.006, 0.06, 0.016, 0.085
-_IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED, _INTERPOLATED = 0.03, 0.065, 0.07, 0.002
+_IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED = 0.03, 0.065, 0.07
+# Interpolating and sampling the shops' times: in availability, or as a share of what it lacks.
+_NOISE, _NOISE_SHARE = 0.001, 0.1
 
 
 def is_exact(fleet: Fleet) -> bool:
@@ -50,10 +52,13 @@ def error_estimate(fleet: Fleet, solution: Solution) -> float | None:
     if queues is not None:
         queued = np.clip(1 - free.standing / np.maximum(solution.standing, 1e-300), 0.02, 1)
         share += queued * (_IRREGULAR * _irregularity(queues) + _SMALL_QUEUED * small)
-        share += _LUMPS_QUEUED * np.sqrt(queued) * lumpy + _INTERPOLATED
+        share += _LUMPS_QUEUED * np.sqrt(queued) * lumpy
     # That is a share of the backorders, and the availability is about e to the minus those.
     available = np.clip(solution.availability, 1e-12, 1 - 1e-12)
-    return float(f"{(-share * available * np.log(available)).max():.2g}")
+    errors = -share * available * np.log(available)
+    if queues is not None:
+        errors += np.minimum(_NOISE, _NOISE_SHARE * (1 - available))
+    return float(f"{errors.max():.2g}")
 
 
 def _by_base(fleet: Fleet, blame: Array, by_node: Array) -> Array:

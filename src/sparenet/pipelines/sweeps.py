@@ -19,6 +19,7 @@ _UNSEEN = 11.0  # The log density falls by this much within the times that are s
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.1, 1.5
 # In availability, between the cubic and its chords. The cubic itself is some ten times closer.
 _TOLERANCE = 0.004
+_OF_SHORTAGE, _TRIFLE = 0.02, 1e-6  # The same as a share of the time short, where that is small.
 _MOST_KNOTS = 28
 
 
@@ -126,12 +127,13 @@ class Sweep:
             gaps = np.abs(np.log1p(curved) - np.log1p(straight))
             available = (1 + np.minimum(curved[1], straight[1])) ** -machines
             doubts = np.maximum(4 * gaps[0], gaps[1] * machines * available).max(axis=0)
+            shortage = float((1 - available).max(axis=0) @ weights / weights.sum())
             stretch = np.searchsorted(self._knots[1:-1], places)
             by_stretch = np.bincount(stretch, doubts * weights) / weights.sum()
             worst = int(by_stretch.argmax())
             if len(self._knots) < 4:
                 worst = int(np.diff(self._knots).round(9).argmax())
-            elif by_stretch[worst] < _TOLERANCE:
+            elif by_stretch[worst] < min(_TOLERANCE, _OF_SHORTAGE * shortage + _TRIFLE):
                 return
             self._add((self._knots[worst] + self._knots[worst + 1]) / 2)
 

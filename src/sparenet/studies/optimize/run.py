@@ -283,8 +283,8 @@ def _goal(space: Space, budget: object, target: object, minimum: object) -> Goal
     amount, least = checks.amount(budget, "budget"), space.cost(space.least)
     if amount < least:
         raise ModelError(
-            f"budget is {amount:g}, but one repairer in each priced shop and the least stock "
-            f"allowed already cost {least:g}; raise it, or keep what there is today (--keep)"
+            f"budget is {amount:g}, but the least plan, with one repairer in each priced shop, "
+            f"already costs {least:g}; raise it, or keep what there is today (--keep)"
         )
     return Goal(amount)
 
