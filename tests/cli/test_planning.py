@@ -79,7 +79,7 @@ def test_an_interrupted_search_still_writes_its_files(cli, made_up, tmp_path):
     names = {"-o": "plan.toml", "--orders": "orders.csv", "--curve": "c.csv", "--report": "p.html"}
     flags = [word for flag, name in names.items() for word in (flag, tmp_path / name)]
     status, out, err = cli("optimize", tmp_path / "model.json", "--budget=9", "-smetric", *flags)
-    assert (status, "before the interruption" in out, "Interrupted" in err) == (130, True, True)
+    assert (status, "before the interruption" in out, err.count("wrote:")) == (130, True, 4)
     assert all((tmp_path / name).stat().st_size for name in names.values())
     assert "The search was interrupted" in (tmp_path / "p.html").read_text("utf-8")
 

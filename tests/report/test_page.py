@@ -133,7 +133,7 @@ def test_the_answer_comes_first_and_the_page_fits_any_window(show, network):
     assert page.locator("#diagram svg").is_visible()
     assert page.locator("#chart #ring").is_visible()
     trust = page.inner_text("#trust")
-    assert f"{result.solver}, which for this network is {result.accuracy}" in trust
+    assert f"{result.solver}, and are {result.accuracy}" in trust
     assert "fail one at a time" in trust
     fits(page)
 

@@ -13,9 +13,11 @@ from sparenet.studies.optimize.plan_tables import MEASURES, PlanTables
 _LINES_SHOWN, _PURCHASES_SHOWN, _POINTS_SHOWN = 20, 10, 10
 
 
-def show_optimum(optimum: Optimum) -> None:
+def show_optimum(optimum: Optimum, *, hint: bool) -> None:
     if is_catalogue(optimum):
         _show_catalogue(optimum)
+        if hint:
+            terminal.note("--orders FILE.xlsx writes what to buy, move and sell, by part and site.")
     else:
         _show_one_part(optimum)
 

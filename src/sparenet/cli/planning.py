@@ -78,7 +78,7 @@ def optimize(
     if as_json:
         terminal.say_json(optimum.to_dict())
     else:
-        show_optimum(optimum)
+        show_optimum(optimum, hint=not orders)
     terminal.notes(optimum.notes)
     if output:
         sn.save(optimum.network, output)
@@ -92,8 +92,9 @@ def optimize(
         closeness = goals.keywords(max_error) | options
         title = title_of(model)
         sn.write_report(network, report, title=title, plan=optimum, solver=solver, **closeness)
+    for path in filter(None, (output, orders, curve, plot, report)):
+        terminal.note(path, "wrote")
     if optimum.interrupted:
-        terminal.note("Interrupted. This is the best plan so far, and any files asked for hold it.")
         raise typer.Exit(INTERRUPTED)
 
 

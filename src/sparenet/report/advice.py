@@ -9,9 +9,8 @@ from sparenet.errors import ModelError, SparenetError
 from sparenet.model.network import Graph, without_collection
 from sparenet.report import decision
 from sparenet.report.findings import has_parts
-from sparenet.solving.dispatch import ranked, verdict_of
 from sparenet.solving.result import Result
-from sparenet.solving.solver import Can, Solver
+from sparenet.solving.solver import Can
 from sparenet.studies.optimize.judge import NEEDS, measures_of
 from sparenet.studies.optimize.next_purchase import cost_today
 from sparenet.studies.optimize.outcome import Optimum, Plan
@@ -34,13 +33,12 @@ class Advice:
     """What was chosen on the user's behalf, and why."""
 
 
-def too_slow(network: Graph, result: Result, solvers: Sequence[Solver]) -> str | None:
+def too_slow(quickest: Can, result: Result) -> str | None:
     """Why no plans should be valued unless the user asks for one."""
-    verdict = verdict_of(ranked(network, solvers)[0], network)
-    if not isinstance(verdict, Can) or (has_parts(result) and verdict.accuracy == "approximate"):
+    if has_parts(result) and quickest.accuracy != "statistical":
         return None  # Many parts are planned part by part, not by a solve for each plan.
-    if verdict.seconds > _SLOWEST_SOLVE:
-        return "each plan takes long to solve; give a target or a budget to have it done"
+    if quickest.seconds > _SLOWEST_SOLVE:
+        return "each plan takes long to solve; ask for one with a target or a budget"
     return None
 
 
@@ -85,8 +83,8 @@ def _explore(network: Graph, result: Result, question: dict[str, Any]) -> tuple[
     """A curve up to a round level that halves today's shortfall, or else to more money."""
     if len(result.bases) > _MOST_BASES_TO_PLAN:
         raise ModelError(
-            f"the fleet has over {_MOST_BASES_TO_PLAN} bases; give a target or a budget to have "
-            "it done"
+            f"the fleet has over {_MOST_BASES_TO_PLAN} bases; ask for a plan with a target or a "
+            "budget"
         )
     known = {"availability": result.availability, "operating": result.operating_share}
     now = known.get(question["objective"]) or 0.0

@@ -67,6 +67,7 @@ class Explorer:
         self._tables = PlanTables(advice.optimum, advice.recommended)
         self.today, self.label = self._tables.today, LABELS[self.optimum.objective]
         self.has_parts = any(self._tables.holdings.parts)
+        self.has_sites = len(self._tables.holdings.sites) > 1
         self.choices = list(self._choices(self._tables.holdings))
         self.recommended = next(c for c in self.choices if c.plan is advice.recommended)
         self.across = _axis([0, *(choice.cost for choice in self.choices)])
@@ -76,6 +77,8 @@ class Explorer:
     def _plans(self) -> Iterator[tuple[str, Plan]]:
         optimum = self.optimum
         cheaper = [plan for plan in optimum.curve if plan.cost < optimum.cost]
+        if optimum.keep:  # The plan that adds nothing is today's.
+            cheaper = [plan for plan in cheaper if plan.cost]
         yield from (("curve", p) for p in decision.spread([*cheaper, optimum.plan], _MOST_PLANS))
         if optimum.same_money and optimum.same_money is not self.today and not optimum.keep:
             yield "placed", optimum.same_money
@@ -120,9 +123,12 @@ class Explorer:
             columns = [("shop", "Shop", "text"), *levels, price, ("value", "Cost", "signed")]
             yield _listing("staff", "Repairers", columns, staff)
         site, worth = ("site", "Site", "text"), ("worth", "Worth", "number")
-        served = [("before", f"{self.label}, today", "percent"), ("after", "With plan", "percent")]
+        served = [
+            ("objective_today", f"{self.label}, today", "percent"),
+            ("objective", "With plan", "percent"),
+        ]
         sites = [
-            row | {"before": row[f"{measure}_today"], "after": row[measure]}
+            row | {"objective_today": row[f"{measure}_today"], "objective": row[measure]}
             for row in tables.rows("sites")
         ]
         yield _listing("sites", "Spares by site", [site, *levels, worth, *served], sites)

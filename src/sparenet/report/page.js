@@ -103,7 +103,8 @@ function summed({ levels }, groupOf, describe) {
 function sitesOf(plan) {
   return summed(plan, (at) => data.site[at], (at, row) => {
     const i = data.site[at];
-    return { ...row, site: data.sites[i], before: today.served[i], after: plan.served[i] };
+    const served = { objective_today: today.served[i], objective: plan.served[i] };
+    return { ...row, ...served, site: data.sites[i] };
   });
 }
 
@@ -135,9 +136,10 @@ function orderTotals(rows) {
     .join(", ");
 }
 
+const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const stockTotals = (rows) =>
-  `${number(sum(rows, "plan"))} spares worth ${number(sum(rows, "worth"))}`;
-const staffTotals = (rows) => `${number(sum(rows, "plan"))} repairers`;
+  `${counted(sum(rows, "plan"), "spare")} worth ${number(sum(rows, "worth"))}`;
+const staffTotals = (rows) => counted(sum(rows, "plan"), "repairer");
 
 // The tables
 

@@ -17,9 +17,9 @@ from sparenet.report.drawing import draw
 from sparenet.report.explorer import LABELS, Explorer
 from sparenet.report.findings import busiest_shops, worst_parts
 from sparenet.solving.choice import solve
-from sparenet.solving.dispatch import SolverChoice, candidates
+from sparenet.solving.dispatch import SolverChoice, candidates, ranked, verdict_of
 from sparenet.solving.result import Result
-from sparenet.solving.solver import Solver
+from sparenet.solving.solver import Can, Solver
 from sparenet.studies.optimize.next_purchase import best_additions
 from sparenet.studies.optimize.outcome import Optimum
 from sparenet.studies.optimize.plan_tables import LUMPS
@@ -105,7 +105,9 @@ def _planning(
     question: dict[str, Any],
 ) -> dict[str, Any]:
     rated = result.availability is not None
-    slow = advice.too_slow(network, result, solvers) if rated else None
+    quickest = verdict_of(ranked(network, solvers)[0], network)
+    assert isinstance(quickest, Can)
+    slow = advice.too_slow(quickest, result) if rated else None
     found: advice.Advice | str | None = None
     if isinstance(plan, Optimum):
         found = advice.adopt(network, result, plan)
@@ -119,7 +121,12 @@ def _planning(
     additions: object = slow
     if rated and not slow:
         additions = _attempt(lambda: best_additions(network, solvers, objective))
-    return {"advice": found, "additions": additions, "gains_in": LABELS[objective]}
+    return {
+        "advice": found,
+        "additions": additions,
+        "gains_in": LABELS[objective],
+        "simulated": quickest.accuracy == "statistical",
+    }
 
 
 def _attempt(make: Callable[[], T]) -> T | str:
