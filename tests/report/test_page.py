@@ -168,7 +168,7 @@ def test_an_aim_that_is_out_of_reach_is_explained_but_a_target_is_refused(show):
     )
     _, page = show(network)
     assert "95% is out of reach" in page.inner_text("#answer")
-    assert page.locator("#menu option").count() > 2
+    assert page.locator(".lead").first.inner_text().startswith("Buy ")
     with pytest.raises(sn.ModelError, match="no stock can reach"):
         show(network, target=0.95)
 

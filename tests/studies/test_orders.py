@@ -127,6 +127,16 @@ def test_unnamed_stock_points_of_different_parts_never_swap_spares():
     assert {row["action"] for row in orders} == {"buy", "sell"}
 
 
+@pytest.mark.parametrize(("station", "price"), [("north.cell", 15), ("north.pump", 0)])
+def test_whole_machines_and_free_spares_are_priced_as_in_the_search(station, price):
+    network = fleet(["pump", "seal"], SITES[:2])
+    network.nodes[station]["spare_cost"] = price
+    optimum = sn.optimize(network, budget=15, keep=True, solver=None if price else "metric")
+    bought = optimum.rows("orders")
+    assert price in {row["unit_price"] for row in bought}
+    assert sum(row["value"] for row in bought) == optimum.cost
+
+
 def test_a_large_curve_is_saved_by_site_with_the_changes_between_plans(tmp_path):
     optimum = optimum_of(fleet([f"p{i}" for i in range(700)], SITES))
     sn.save_result(optimum, tmp_path / "curve.csv")

@@ -9,11 +9,12 @@ from sparenet.errors import ModelError, SparenetError
 from sparenet.model.network import Graph, without_collection
 from sparenet.report import decision
 from sparenet.report.findings import has_parts
+from sparenet.report.wording import amount
 from sparenet.solving.result import Result
 from sparenet.solving.solver import Can
 from sparenet.studies.optimize.judge import NEEDS, measures_of
 from sparenet.studies.optimize.next_purchase import cost_today
-from sparenet.studies.optimize.outcome import Optimum, Plan
+from sparenet.studies.optimize.outcome import Optimum, Plan, value_of
 from sparenet.studies.optimize.run import optimize
 from sparenet.studies.optimize.search import Point
 from sparenet.studies.optimize.space import Space
@@ -21,7 +22,7 @@ from sparenet.studies.optimize.write_up import Writer
 
 _SLOWEST_SOLVE = 2.0  # Planning one part takes about a hundred solves.
 _MOST_BASES_TO_PLAN = 300
-_HARDLY_EVER = 0.1
+_HARDLY_EVER, _DOING_WELL = 0.1, 0.9
 _AIMS = (0.95, 0.99, 0.999, 0.9999)
 
 
@@ -63,9 +64,8 @@ def advise(network: Graph, result: Result, question: dict[str, Any]) -> Advice:
     optimum, reason = _explore(network, result, question)
     optimum = _with_today(network, result, optimum)
     assert optimum.today is not None
-    if optimum.target == _AIMS[0] and decision.is_clearly_better(
-        optimum.plan, optimum.today, optimum.objective
-    ):
+    falls_short = (value_of(optimum.today, optimum.objective) or 0) <= _DOING_WELL
+    if falls_short and decision.is_clearly_better(optimum.plan, optimum.today, optimum.objective):
         return Advice(optimum, optimum.plan, [*reasons, reason])
     placed = None if optimum.keep else optimum.same_money
     return Advice(optimum, placed or optimum.today, [*reasons, reason])
@@ -96,7 +96,8 @@ def _explore(network: Graph, result: Result, question: dict[str, Any]) -> tuple[
         today, one_of_each = cost_today(network)
         budget = max(today / 2, 2 * one_of_each) + (0 if question.get("keep") else today)
         optimum = optimize(network, budget=budget, **question)
-        return optimum, f"{unasked}, and {100 * aim:g}% is out of reach: {error}"
+        tried = f"so plans were sought up to a cost of {amount(budget)}"
+        return optimum, f"{unasked} and {100 * aim:g}% is out of reach, {tried}. Why: {error}"
     return optimum, f"{unasked}, so plans were sought up to {100 * aim:g}%."
 
 
@@ -108,7 +109,7 @@ def _with_today(network: Graph, result: Result, optimum: Optimum) -> Optimum:
     rough, placed, objective = optimum.today, optimum.same_money, optimum.objective
     with without_collection():
         space = Space(network, keep=False)
-    point = Point(space.today, space.cost(space.today), 0.0, 0.0, measures_of(space, result))
+    point = Point(space.today, space.worth(space.today), 0.0, 0.0, measures_of(space, result))
     today = Writer(space, NEEDS.index(objective)).plan(point)
     if rough is None or _levels(rough) != _levels(today):
         raise ModelError("plan was made for another network; give the one that optimize was given")

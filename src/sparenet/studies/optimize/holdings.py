@@ -1,6 +1,6 @@
 """Where a plan keeps spares and staff, in a planner's terms: part, site and price."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -28,13 +28,15 @@ class Holding:
     station: Name
     base: str | None = None
     """Set where a plan has the level in `base_spares`, not in `stock`."""
+    less: Sequence[Name] = ()
+    """The stock points whose spares are counted in those `base_spares` too."""
 
 
 class Holdings:
     """All of a plan's holdings, with those of each part next to each other."""
 
     def __init__(self, optimum: "Optimum") -> None:
-        found = _of_catalogue(optimum) if is_catalogue(optimum) else _of_one_part(optimum)
+        found = _holdings(optimum)
         # Sites stay in the model's order, and parts in the order of their first stock point.
         self.sites = list(dict.fromkeys(holding.site for holding in found))
         self.parts = list(dict.fromkeys(holding.part for holding in found))
@@ -48,7 +50,10 @@ class Holdings:
 
     def levels(self, plan: "Plan") -> Counts:
         stock, own = plan.stock, plan.base_spares
-        found = [stock[h.station] if h.base is None else own[h.base] for h in self.all]
+        found = [
+            stock[h.station] if h.base is None else own[h.base] - sum(stock[n] for n in h.less)
+            for h in self.all
+        ]
         return np.array(found, dtype=np.int64)
 
     def by_site(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -68,11 +73,14 @@ def _numbered(names: Sequence[Any]) -> Mapping[Any, int]:
     return {name: number for number, name in enumerate(names)}
 
 
-def _of_catalogue(optimum: "Optimum") -> list[Holding]:
-    prices = dict(optimum.network.nodes(data="spare_cost"))
+def _holdings(optimum: "Optimum") -> list[Holding]:
+    """A plain catalogue is read off its labels, which spares checking a large graph again."""
+    points, prices = optimum.result.stock_points, dict(optimum.network.nodes(data="spare_cost"))
+    if not is_catalogue(optimum) or any(prices[n] is not None for n in prices if n not in points):
+        return sorted(_of_space(optimum), key=lambda holding: holding.base is not None)
     return [
         Holding(point.site or str(name), point.part, _or_one(prices[name]), name)
-        for name, point in optimum.result.stock_points.items()
+        for name, point in points.items()
     ]
 
 
@@ -80,16 +88,18 @@ def _or_one(price: Any) -> float:
     return 1.0 if price is None else float(price)
 
 
-def _of_one_part(optimum: "Optimum") -> list[Holding]:
-    space, points = Space(optimum.network, keep=False), optimum.result.stock_points
-    alike, found = _is_one_part(space.structure), []
+def _of_space(optimum: "Optimum") -> Iterator[Holding]:
+    space, stock = Space(optimum.network, keep=False), optimum.plan.stock
+    alike = _is_one_part(space.structure) and not space.has_parts
     for index, item in enumerate(space.items):
-        if item.kind == "spares":
-            point = points.get(item.station)
-            site = (point and point.site) or space.site(index)
-            part = (point and point.part) or (None if alike else str(item.station))
-            found.append(Holding(site, part, item.price, item.station, item.base))
-    return sorted(found, key=lambda holding: holding.base is not None)
+        if item.kind == "repairers" or item.fixed:
+            continue
+        part = space.part(index) or (None if alike else str(item.station))
+        holding = Holding(space.site(index), part, space.price_of(index), item.station)
+        if item.base is not None and item.station not in stock:
+            asked = space.structure.classes[item.base].routes if space.has_parts else ()
+            holding = attrs.evolve(holding, base=item.base, less=[n for n in asked if n in stock])
+        yield holding
 
 
 def _is_one_part(checked: Structure) -> bool:
