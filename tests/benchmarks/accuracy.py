@@ -65,7 +65,7 @@ def rewrite(mark, text):
     page = ROOT / "docs" / "accuracy.md"
     marked = rf"(?<=<!-- generated: {mark} -->\n).*?(?=<!-- end -->)"
     page.write_text(
-        re.sub(marked, f"\n{text}\n\n", page.read_text("utf-8"), flags=re.DOTALL), "utf-8"
+        re.sub(marked, f"\n{text}\n\n", page.read_text("utf-8"), count=1, flags=re.DOTALL), "utf-8"
     )
     print(text, flush=True)
 

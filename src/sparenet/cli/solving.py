@@ -20,16 +20,15 @@ from sparenet.cli.summaries import (
     show_comparison,
     show_parts,
     show_stations,
+    show_transient,
     show_worst_parts,
 )
 from sparenet.model.validation import structure
 from sparenet.report.findings import busiest_stations
-from sparenet.report.wording import error_figure, share
+from sparenet.report.wording import error_figure
 from sparenet.solving.choice import likely_choice
 from sparenet.solving.dispatch import candidates
 from sparenet.solving.options import describe, option_fields
-
-__all__ = ["compare", "show_bases", "solve", "solvers", "transient"]
 
 _SHOPS_SHOWN = 5
 
@@ -217,12 +216,7 @@ def transient(
     if as_json:
         terminal.say_json(course.to_dict())
     else:
-        terminal.say(f"Availability over time, solved by {course.solver} ({course.accuracy})")
-        terminal.say()
-        rows = zip(course.times, *course.availability.values(), strict=True)
-        terminal.table(
-            ["time", *course.availability], ([f"{time:g}", *map(share, row)] for time, *row in rows)
-        )
+        show_transient(course)
     terminal.notes(course.notes)
     if output:
         sn.save_result(course, output)
