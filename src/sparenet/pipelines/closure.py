@@ -25,7 +25,7 @@ from sparenet.pipelines.stock_points import (
     trace,
     view_of,
 )
-from sparenet.pipelines.windows import convolve, moments, tilt, trimmed
+from sparenet.pipelines.windows import START, convolve, moments, tilt, trimmed
 from sparenet.runtime.compiling import compiled_in_place
 
 # Columns of `State.bases`.
@@ -87,7 +87,7 @@ def solve_bases(
     """One pass over some bases, from `running` and the roots' blame. False if out of room."""
     spread(tree, setting, running, flows)
     for base in bases:
-        free = 0
+        free = START
         for root in range(tree.root_start[base], tree.root_start[base + 1]):
             free = _factor(tree, setting, flows, scratch, state, running[base], base, root, free)
             if free < 0:

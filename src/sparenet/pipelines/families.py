@@ -5,7 +5,7 @@ are moved one at a time, for as long as that helps. A trial is valued at all wor
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from sparenet.analysis.passages import Ints
 from sparenet.analysis.supply import Tree
 from sparenet.numerics.counts import Array
 from sparenet.pipelines.losses import Desk, Held, tabulate
-from sparenet.runtime.compiling import compiled, compiled_in_place
+from sparenet.runtime.compiling import compiled, compiled_apart, compiled_in_place
 
 _REMEMBERED = 251
+_NONE: Any = np.int64(-1)  # A plain -1 would get a compilation of its own.
 # The total is bumpy in a supplier's stock, so a move goes on until it is this many prices worse.
 _PATIENCE = 1.5
 _PRIME = 2_147_483_629  # For the hash of a family's levels.
@@ -52,12 +53,6 @@ class _Trials(NamedTuple):
     remembered: Array
 
 
-@compiled
-def _tabulate(tree: Tree, held: Held, desk: Desk, nodes: Ints) -> None:
-    if not tabulate(tree, held, desk, nodes):
-        raise MemoryError
-
-
 @compiled_in_place
 def _lay_out(held: Held, desk: Desk, nodes: Ints, places: Ints) -> None:
     """Give each root of a family its table, and its place among the family's roots."""
@@ -86,12 +81,14 @@ def climb(
         _lay_out(held, desk, nodes, places)
         for rung in range(count):
             rungs.totals[rung] = math.inf
-        in_hand = -1
+        in_hand = _NONE
         for start in (held.least, plan):
             for node in nodes:
                 stock[node] = start[node]
             if _key(held, stock, nodes) != in_hand:
-                in_hand = _try(tree, held, desk, families, rungs, trials, nodes, nodes, places, -1)
+                in_hand = _try(
+                    tree, held, desk, families, rungs, trials, nodes, nodes, places, _NONE
+                )
         for rung in range(1, count):
             before = math.inf
             while rungs.totals[rung] < before:
@@ -152,7 +149,7 @@ def _move(
                 if in_hand != key:
                     stock[node] = level
                     in_hand = _try(
-                        tree, held, desk, families, rungs, trials, nodes, nodes, places, -1
+                        tree, held, desk, families, rungs, trials, nodes, nodes, places, _NONE
                     )
                     stock[node] = moved
                 _try(tree, held, desk, families, rungs, trials, nodes, touched, places, node)
@@ -162,7 +159,7 @@ def _move(
     return in_hand
 
 
-@compiled
+@compiled_apart
 def _try(
     tree: Tree,
     held: Held,
@@ -175,8 +172,8 @@ def _try(
     places: Ints,
     moved: int,
 ) -> int:
-    """Value the suppliers' levels, of which only `moved` differs from those in hand, if not -1."""
-    _tabulate(tree, held, desk, touched)
+    """Value the suppliers' levels, of which only `moved` differs from those in hand, if any."""
+    tabulate(tree, held, desk, touched)
     row, stock, count = int(moved >= 0), desk.setting.stock, len(rungs.worths)
     for node in nodes:
         for rung in range(count if row and held.node_root[node] >= 0 else 0):
@@ -251,7 +248,7 @@ def nudge(
     for family in range(len(families.start) - 1):
         nodes = families.nodes[families.start[family] : families.start[family + 1]]
         _lay_out(held, desk, nodes, places)
-        _tabulate(tree, held, desk, nodes)
+        tabulate(tree, held, desk, nodes)
         for node in nodes:
             root = held.node_root[node]
             if root >= 0:
@@ -268,7 +265,7 @@ def nudge(
             for side in range(len(changes) if held.node_root[node] < 0 else 0):
                 stock[node] += 2 * side - 1
                 if held.least[node] <= stock[node] <= held.most[node]:
-                    _tabulate(tree, held, desk, touched)
+                    tabulate(tree, held, desk, touched)
                     changes[side, node] = _change(held, desk, families, touched, losses)
                 stock[node] -= 2 * side - 1
 

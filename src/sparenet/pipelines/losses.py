@@ -19,8 +19,8 @@ from sparenet.pipelines.stock_points import (
     keep_backorders,
     pipeline,
 )
-from sparenet.pipelines.windows import moments
-from sparenet.runtime.compiling import compiled_in_place
+from sparenet.pipelines.windows import START, moments
+from sparenet.runtime.compiling import compiled_apart, compiled_in_place
 
 AVAILABLE, OPERATING, FILLED = range(3)
 _FLOOR, _LEAST_GOOD = 1e-30, 1e-200
@@ -59,9 +59,9 @@ class Desk(NamedTuple):
     fills: Array
 
 
-@compiled_in_place
-def tabulate(tree: Tree, held: Held, desk: Desk, nodes: Ints) -> bool:
-    """Fill in the tables of the roots among `nodes`, which are in order. False if out of room."""
+@compiled_apart
+def tabulate(tree: Tree, held: Held, desk: Desk, nodes: Ints) -> None:
+    """Fill in the tables of the roots among `nodes`, which are in order. Too little room raises."""
     for node in nodes:
         if held.node_root[node] >= 0:
             at = desk.table_at[held.node_root[node]]
@@ -71,17 +71,16 @@ def tabulate(tree: Tree, held: Held, desk: Desk, nodes: Ints) -> bool:
         rate, loops = held.rate[scenario], held.loop_rate[scenario]
         away, asked, skew = held.away[scenario], held.asked[scenario], held.skew[scenario]
         flows = Flows(loops, loops, rate, away, away, away, asked, skew)  # Some only fill a place.
-        free = 0
+        free = START
         for node in nodes:
             free = _visit(tree, held, desk, flows, scenario, node, free)
             if free < 0:
-                return False
+                raise MemoryError
     for node in nodes:
         root = held.node_root[node]
         for level in range(held.least[node], held.most[node] + 1 if root >= 0 else 0):
             place = desk.table_at[root] + level
             desk.tables[place] = _loss(held, desk.setting.fit, root, desk.tables[place])
-    return True
 
 
 @compiled_in_place

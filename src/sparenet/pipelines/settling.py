@@ -19,6 +19,7 @@ from sparenet.pipelines.closure import (
     solve_bases,
 )
 from sparenet.pipelines.stock_points import Flows, Scratch, Setting, empty_flows, empty_scratch
+from sparenet.pipelines.windows import START
 from sparenet.runtime.compiling import compiled, compiled_in_place, for_work
 
 _PYTHON_SECONDS = 1e-4
@@ -45,7 +46,7 @@ def settle(
     count = len(bases)
     steps, changes = np.zeros((_MEMORY, count)), np.zeros((_MEMORY, count))
     residual, previous, step = np.zeros(count), np.zeros(count), np.zeros(count)
-    kept, damping, last = 0, 1.0, math.inf
+    kept, damping, last = START, 1.0, math.inf
     for passes in range(1, _MOST_PASSES):
         if not solve_bases(tree, setting, flows, scratch, state, running, bases):
             return _OUT_OF_ROOM
@@ -58,7 +59,7 @@ def settle(
         if size <= tolerance:
             return passes
         if size > last:  # Overshot, as where stock runs out abruptly. Only this step is a guide.
-            kept, damping = 0, max(damping / 2, 0.02)
+            kept, damping = START, max(damping / 2, 0.02)
         if passes > 1:
             kept = _remember(steps, changes, kept, step, residual, previous)
         for i in range(count):

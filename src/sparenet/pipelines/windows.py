@@ -6,9 +6,15 @@ under `tail` of it on the right. Nothing is subtracted, so small chances keep th
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from sparenet.numerics.counts import Array
 from sparenet.runtime.compiling import compiled_in_place
+
+START: Any = np.int64(0)
+"""The first free place. With a plain 0, numba would compile each function that gets it twice."""
 
 
 @compiled_in_place

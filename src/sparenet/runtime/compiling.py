@@ -35,6 +35,11 @@ def compiled_in_place(function: F) -> F:
     return cast("F", _Kernel(function, in_place=True))
 
 
+def compiled_apart(function: F) -> F:
+    """As `compiled_in_place`, for a long function. It is called, not copied into each caller."""
+    return cast("F", _Kernel(function, in_place=True, inlined=False))
+
+
 def interpreted_as(quicker: F) -> Callable[[F], F]:
     """Gives a `compiled` inner loop the one NumPy operation that stands for it in plain Python."""
 
@@ -76,9 +81,10 @@ class _Kernel:
 
     numba_seconds: ClassVar[float] = _NUMBA_SECONDS
 
-    def __init__(self, function: Any, in_place: bool) -> None:
+    def __init__(self, function: Any, in_place: bool, inlined: bool = True) -> None:
         update_wrapper(self, function)
         self.py_func, self._in_place, self._interpreted_seconds = function, in_place, 0.0
+        self._inlined = inlined
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._dispatcher(*arguments, **keywords)
@@ -92,7 +98,7 @@ class _Kernel:
         name, home = self.py_func.__qualname__, self.py_func.__module__
         if home != "__main__" and getattr(sys.modules.get(home), name, None) is self:
             return str(name)
-        return _Kernel, (self.py_func, self._in_place)
+        return _Kernel, (self.py_func, self._in_place, self._inlined)
 
     @property
     def is_loaded(self) -> bool:
@@ -156,7 +162,7 @@ class _Kernel:
     def _callee(self) -> Any:
         if not self._in_place:
             return self._dispatcher
-        return self._jit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+        return self._jit(forceinline=self._inlined, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
     @property
     def _numba_type_(self) -> Any:
