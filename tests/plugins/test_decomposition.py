@@ -9,6 +9,7 @@ from scipy.stats import binom
 import sparenet as sn
 from sparenet.testing import check_result
 from tests import parts_fleets as fleets
+from tests import random_networks
 from tests.fleets import base, compose, depot
 from tests.parts_fleets import change
 
@@ -77,6 +78,20 @@ def test_what_it_calls_exact_is_the_full_chain(seed):
     given = np.array([pair for pair in pairs if pair[0] is not None])
     assert len(given) > len(pairs) / 2
     assert given[:, 0] == pytest.approx(given[:, 1], abs=1e-8)
+
+
+def test_with_stock_at_a_lone_base_it_claims_exactness_only_where_it_holds():
+    claims = []
+    for seed in (*range(40), 2000214, 2000385, 2000435):
+        network = random_networks.graph(seed, stocks=1)
+        for name, data in network.nodes(data=True):
+            if "classes" not in data and not isinstance(data["station"], sn.SynchronizationQueue):
+                data["station"] = sn.AmpleServer(time=0 if name != "shop0" else 0.7)
+        claims.append((result := solved(network)).accuracy == "exact")
+        if claims[-1]:
+            truth = sn.solve(network, "ctmc")
+            assert availabilities(result) == pytest.approx(availabilities(truth), abs=1e-9)
+    assert 5 < sum(claims) < len(claims)
 
 
 @pytest.mark.parametrize(("load", "spares"), [(0.5, 1), (0.95, 6), (3, 2)])

@@ -19,8 +19,10 @@ from sparenet.pipelines.stock_points import (
     Flows,
     Scratch,
     Setting,
+    busier,
     keep_backorders,
     pipeline,
+    speed_up,
     spread,
     trace,
     view_of,
@@ -30,10 +32,10 @@ from sparenet.runtime.compiling import compiled_in_place
 
 # Columns of `State.bases`.
 RUNNING, STANDING, LOG_AVAILABILITY, FILL_RATE = range(4)
-# Columns of `State.roots`. BLAME is the root's share of its base's standing machines, and UPSTREAM
-# the suppliers' share of its pipeline. The rest are details: CLEAR is g(0), BOOST what closing the
-# loop multiplies that by, SPEED is M / O, and FILLED the fill rate under steady demand.
-BLAME, UPSTREAM, CLEAR, BOOST, SPEED, FILLED = range(6)
+# Columns of `State.roots`. BLAME is the root's share of its base's standing machines. The rest are
+# details: CLEAR is g(0), BOOST what closing the loop multiplies that by, SPEED is M / O, and FILLED
+# the fill rate under steady demand.
+BLAME, CLEAR, BOOST, SPEED, FILLED = range(5)
 # Columns of `State.nodes`: sums over the roots, weighted by their shares of the node's requests.
 BACKORDERS, SHELF, REQUESTS, AT_ONCE = range(4)
 # Columns of `State.factors` and `State.products`, which are windows.
@@ -42,6 +44,7 @@ _AT, _END, _LOW = range(3)
 LEAST_LOG = -100.0
 # A machine that fails has just been running, so recent demand was higher by about half of one.
 _CLUSTERING = 0.5
+_LEAST_RATIO = 1 / 1024**2  # Of O to M. Below it, 1 - ratio would lose too many digits.
 _FLOOR = 1e-30
 _FAR_OFF = 5.0  # Standard deviations, beyond which the windows no longer hold the answer.
 
@@ -65,7 +68,7 @@ def empty_state(tree: Tree, *, detailed: bool = False) -> State:
     roots, nodes = len(tree.root_rate), (len(tree.edge_start) - 1) * detailed
     return State(
         np.zeros((len(tree.machines), 4)),
-        np.zeros((roots, 6 if detailed else CLEAR)),
+        np.zeros((roots, 5 if detailed else CLEAR)),
         np.zeros((nodes, 4)),
         np.zeros((roots, 3), dtype=np.int64),
         np.zeros((roots, 3), dtype=np.int64),
@@ -118,22 +121,19 @@ def _factor(
         1 - state.roots[root, BLAME] * (1 - running / machines), running / machines
     )
     ratio, floor = view_of(away, running / (steady + _CLUSTERING * (1 - steady / machines)))
+    ratio = max(ratio, _LEAST_RATIO)
     steps = tree.step_node[tree.step_start[root] : tree.step_start[root + 1]]
     top = steps[len(steps) - 1]
-    # Suppliers see the machines that run while none of this root's requests waits for them.
-    seen = 1 - (1 - ratio) * (1 - state.roots[root, UPSTREAM]) ** (setting.stock[top] + 1)
-    more, free, kept = running * seen / ratio - running, at, 0.0
+    speed_up(tree, setting, flows, scratch, root, running, 1 - ratio)
+    free = at
     for node in steps:
-        hurry = 1 / seen if node == top else 1.0
-        low, size, kept = pipeline(tree, setting, flows, scratch, node, more, hurry, free, floor)
+        low, size = pipeline(tree, setting, flows, scratch, node, free, floor)
         if size == 0:
             return -1
         if state.detailed:
             window = room[free : free + size]
-            _observe(tree, setting, flows, scratch, state, node, window, low, running, more, hurry)
+            _observe(tree, setting, flows, scratch, state, node, window, low, running)
         free = keep_backorders(scratch, node, free, low, size, setting.stock[node])
-    if kept > 0:
-        state.roots[root, UPSTREAM] = kept / (kept + flows.away[top] * seen / ratio)
     low, size = scratch.low[top], scratch.size[top]
     if state.detailed:
         state.roots[root, CLEAR] = room[scratch.at[top]] if low == 0 else 0.0
@@ -162,8 +162,6 @@ def _observe(
     window: Array,
     low: int,
     running: float,
-    more: float,
-    hurry: float,
 ) -> None:
     """Add what this root sees of a node's pipeline to the node's sums."""
     stock = setting.stock[node]
@@ -174,7 +172,7 @@ def _observe(
         shelf += window[i] * max(left, 0)
         stocked += window[i] * (left > 0)
         just_out += window[i] * (left == 0)
-    mean = flows.away[node] * (1 + more * scratch.own[node] / flows.rate[node]) * hurry
+    mean = flows.away[node] * busier(flows, scratch, node, node)
     state.fills[node] = stocked + _replaced_at_once(
         tree, flows, state.fills, node, stock, just_out, mean
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from sparenet.analysis.supply import owners
 from sparenet.numerics.counts import Array
-from sparenet.pipelines.closure import BLAME
 from sparenet.pipelines.fleet import Fleet, Queues, Solution
 from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE
 
@@ -21,13 +20,19 @@ _NOISE, _NOISE_SHARE = 0.001, 0.1
 def is_exact(fleet: Fleet) -> bool:
     supply, tree = fleet.supply, fleet.supply.tree
     alone = np.bincount(supply.root_base)[supply.root_base] == 1
+    # A machine that can ask twice in a row is no steady source for its stock point.
+    asks, roots = slice(tree.ask_start[len(alone)]), len(alone)
+    twice = np.bincount(
+        owners(tree.ask_start)[asks], (tree.ask_visits - tree.ask_alone)[asks], roots
+    )
+    again = (twice > 1e-12) & (supply.root_top >= roots)
     elsewhere = np.ones(len(supply.stock), dtype=bool)
     elsewhere[supply.root_top] = False
     if (
         len(tree.loop_node) > len(supply.stock)
         or len(fleet.can_queue(supply.stock, supply.servers))
         or supply.stock[elsewhere].any()
-        or supply.stock[supply.root_top[~alone]].any()
+        or supply.stock[supply.root_top[~alone | again]].any()
     ):
         return False
     if not supply.stock.any():
@@ -42,7 +47,7 @@ def error_estimate(fleet: Fleet, solution: Solution) -> float | None:
     if fleet.fit != WHOLE:
         return None
     queues, free, machines = solution.queues, solution.unqueued.settled, fleet.machines
-    blame, down = (queues.centre if queues else free).blame[:, BLAME], solution.standing / machines
+    blame, down = (queues.centre if queues else free).blame, solution.standing / machines
     # The share of a base's machines that its largest shortages stop, and that one machine is.
     lumpy = np.sqrt(down * np.bincount(fleet.supply.root_base, blame**2))
     small = np.sqrt(down) / machines

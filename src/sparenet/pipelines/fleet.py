@@ -23,7 +23,7 @@ _MOST_ROUNDS = 8
 _CENTRED = 0.5  # Standard deviations between a shop's mean time and the one it was held at.
 # Fleets solved in full to correct the sum over shops, and the steps that they may take in all.
 _FEWEST_CHECKS, _MOST_CHECKS, _CHECKING_STEPS = 16, 192, 400_000
-_BURSTS = 2.0  # Fitted to simulations.
+_BURSTS = 4.0  # Fitted to simulations.
 # The shares of a shop's times that one scenario stands for, by how many shops a part passes.
 _STRATA = ((0.3, 0.3, 0.22, 0.12, 0.048, 0.012), (0.45, 0.35, 0.16, 0.04), (0.55, 0.35, 0.1))
 
@@ -170,8 +170,8 @@ class Fleet:
         away = running * (demands.delay + demands.visits.T @ every)
         covered = 1 - centre.standing / np.maximum(away, centre.standing + 1e-300)
         rates, owners = supply.tree.root_rate, supply.root_base
-        alike = np.bincount(owners, rates * centre.blame[:, 0]) / np.bincount(owners, rates)
-        swing = np.minimum(centre.standing / (self.machines * running), 1.0)
+        alike = np.bincount(owners, rates * centre.blame) / np.bincount(owners, rates)
+        swing = centre.standing * running / self.machines**3
         squares = demands.work.power(2) @ (running**2 * swing * covered * np.maximum(1 - alike, 0))
         return np.asarray(_BURSTS * squares / np.maximum((demands.work @ running) ** 2, 1e-300))
 

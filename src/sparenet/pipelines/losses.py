@@ -98,8 +98,9 @@ def _visit(
 ) -> int:
     """Add a root's good shares to its table, or keep another node's backorders."""
     root, scratch, stock = held.node_root[node], desk.scratch, desk.setting.stock[node]
-    hurry = held.hurry[scenario, root] if root >= 0 else 1.0
-    low, size, _ = pipeline(tree, desk.setting, flows, scratch, node, 0.0, hurry, at, _FLOOR)
+    if root >= 0:  # All of a root's demand is its own. Suppliers see the usual demand.
+        scratch.own[node], scratch.more[node] = flows.rate[node], held.hurry[scenario, root] - 1
+    low, size = pipeline(tree, desk.setting, flows, scratch, node, at, _FLOOR)
     if size == 0:
         return -1
     window = scratch.room[at : at + size]

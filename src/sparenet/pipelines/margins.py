@@ -13,7 +13,6 @@ from sparenet.analysis.passages import Ints
 from sparenet.analysis.supply import Supply, Tree, owners
 from sparenet.numerics.counts import Array
 from sparenet.pipelines import staffing
-from sparenet.pipelines.closure import BLAME
 from sparenet.pipelines.families import Families, Rungs, climb, nudge
 from sparenet.pipelines.fleet import Fleet, Solution
 from sparenet.pipelines.losses import AVAILABLE, FILLED, OPERATING, Desk, Held
@@ -165,7 +164,7 @@ class FleetMargins(Margins):
         scenarios, machines = fleet.scenarios(solution), fleet.machines[owner]
         flows = [fleet.bench.flows_at(s.setting, s.settled.running) for s in scenarios]
         running = np.array([s.settled.running[owner] for s in scenarios])
-        blame = scenarios[0].settled.blame[:, BLAME]
+        blame = scenarios[0].settled.blame
         clear = running / np.maximum(1 - blame * (1 - running / machines), running / machines)
         weight = np.array([[s.weight] for s in scenarios]) * clear
         if self._measure == AVAILABLE:  # A shortage counts only while no other root is short.

@@ -10,7 +10,7 @@ from sparenet.analysis.supply import Tree
 from sparenet.errors import SolverError
 from sparenet.numerics.counts import Array
 from sparenet.pipelines.closure import (
-    CLEAR,
+    BLAME,
     LOG_AVAILABILITY,
     RUNNING,
     STANDING,
@@ -123,7 +123,7 @@ class Settled:
     standing: Array
     log_availability: Array
     blame: Array
-    """Each root's BLAME and UPSTREAM."""
+    """Each root's share of its base's standing machines."""
 
     def odds_and_risks(self, bases: Ints | slice = _ALL) -> Array:
         """D / O, and the risk A^(-1/J) - 1, which is the same where machines are independent."""
@@ -147,7 +147,7 @@ class Bench:
 
     def start(self) -> Settled:
         """All machines running, and no root to blame."""
-        machines, blame = self.tree.machines, np.zeros_like(self._state.roots)
+        machines, blame = self.tree.machines, np.zeros(len(self._state.roots))
         nothing = np.zeros(len(machines))
         return Settled(machines, machines.astype(float), nothing, nothing, blame)
 
@@ -160,7 +160,7 @@ class Bench:
         running, standing, logs = np.array([start.running, start.standing, start.log_availability])
         for column, index in ((running, RUNNING), (standing, STANDING), (logs, LOG_AVAILABILITY)):
             column[chosen] = self._state.bases[chosen, index]
-        return Settled(start.machines, running, standing, logs, self._state.roots.copy())
+        return Settled(start.machines, running, standing, logs, self._state.roots[:, BLAME].copy())
 
     def observe(self, setting: Setting, at: Settled) -> State:
         """One pass in full detail."""
@@ -179,7 +179,7 @@ class Bench:
         passes = 1 if tolerance == math.inf else _USUAL_PASSES
         kernel = for_work(settle, python_seconds(self.tree) * passes)
         while True:
-            state.roots[:, :CLEAR], state.nodes[:] = start.blame, 0.0
+            state.roots[:, BLAME], state.nodes[:] = start.blame, 0.0
             running = start.running.copy()
             outcome = kernel(
                 self.tree, setting, self._flows, self._scratch, state, running, bases, tolerance

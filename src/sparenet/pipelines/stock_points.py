@@ -38,12 +38,12 @@ class Flows(NamedTuple):
 
     loop_rate: Array
     loop_time: Array
-    """The time that an item is away. Where loops differ, it includes a rough wait for stock."""
+    """The time that an item is away, with a rough wait for stock."""
     rate: Array
     away: Array
     """Each node's Poisson count."""
     lacking: Array
-    """Where loops differ: roughly its whole pipeline."""
+    """Roughly its whole pipeline."""
     pull: Array
     asked: Array
     """The requests along each edge."""
@@ -62,6 +62,8 @@ class Scratch(NamedTuple):
     variance: Array
     own: Array
     """The node's requests that stem from one running machine of that root."""
+    more: Array
+    """How many more than usual of those run while none of the root's requests waits there."""
 
 
 def empty_flows(tree: Tree) -> Flows:
@@ -73,7 +75,7 @@ def empty_flows(tree: Tree) -> Flows:
 
 def empty_scratch(tree: Tree, room: int) -> Scratch:
     at, low, size = np.zeros((3, len(tree.edge_start) - 1), dtype=np.int64)
-    return Scratch(np.empty(room), at, low, size, *np.zeros((3, len(at))))
+    return Scratch(np.empty(room), at, low, size, *np.zeros((4, len(at))))
 
 
 @compiled_in_place
@@ -97,26 +99,37 @@ def spread(tree: Tree, setting: Setting, running: Array, flows: Flows) -> None:
         for ask in range(tree.ask_start[loop], tree.ask_start[loop + 1]):
             flows.loop_rate[tree.ask_loop[ask]] += rate * tree.ask_visits[ask]
             flows.asked[tree.ask_edge[ask]] += rate * tree.ask_visits[ask]
-    if setting.fit == WHOLE and len(tree.loop_node) > len(flows.rate):
-        _skew(tree, setting.stock, flows)
+    if setting.fit == WHOLE:
+        _rough_waits(tree, setting.stock, flows)
+        if len(tree.loop_node) > len(flows.rate):
+            _skew(tree, setting.stock, flows)
+
+
+@compiled_in_place
+def _rough_waits(tree: Tree, stock: Ints, flows: Flows) -> None:
+    """Add the waits for stock to the loops' times, as they would be for normal pipelines."""
+    for node in range(len(flows.rate)):
+        flows.lacking[node] = 0.0
+    for loop in range(len(tree.loop_node) - 1, -1, -1):
+        for ask in range(tree.ask_start[loop], tree.ask_start[loop + 1]):
+            above = tree.loop_node[tree.ask_loop[ask]]
+            flows.loop_time[loop] += tree.ask_visits[ask] * _rough_wait(flows, above, stock[above])
+        flows.lacking[tree.loop_node[loop]] += flows.loop_rate[loop] * flows.loop_time[loop]
+
+
+@compiled_in_place
+def _rough_wait(flows: Flows, node: int, stock: int) -> float:
+    """A hyperbola that meets the normal loss function where the stock is just the mean."""
+    over = flows.lacking[node] - stock
+    short = (over + math.sqrt(over * over + 0.64 * min(flows.lacking[node], stock))) / 2
+    return float(short / flows.rate[node])
 
 
 @compiled_in_place
 def _skew(tree: Tree, stock: Ints, flows: Flows) -> None:
     """Let requests wait longer the longer their own item's loop is, and keep the mean wait."""
     for node in range(len(flows.rate)):
-        flows.lacking[node] = flows.pull[node] = 0.0
-    for loop in range(len(tree.loop_node) - 1, -1, -1):
-        for ask in range(tree.ask_start[loop], tree.ask_start[loop + 1]):
-            above = tree.loop_node[tree.ask_loop[ask]]
-            over, lesser = (
-                flows.lacking[above] - stock[above],
-                min(flows.lacking[above], stock[above]),
-            )
-            # A hyperbola that meets the normal loss function where the stock is just the mean.
-            short = (over + math.sqrt(over * over + 0.64 * lesser)) / 2
-            flows.loop_time[loop] += tree.ask_visits[ask] * short / flows.rate[above]
-        flows.lacking[tree.loop_node[loop]] += flows.loop_rate[loop] * flows.loop_time[loop]
+        flows.pull[node] = 0.0
     for loop in range(len(tree.loop_node)):
         node = tree.loop_node[loop]
         flows.pull[node] += _pull(flows, loop, node, stock[node]) * flows.loop_rate[loop]
@@ -166,63 +179,85 @@ def trace(tree: Tree, flows: Flows, root: int, own: Array) -> float:
 
 
 @compiled_in_place
-def share_of(tree: Tree, flows: Flows, own: Array, node: int, edge: int, more: float) -> float:
-    """The node's share of the backorders at the edge's end, with `more` machines running."""
-    above, skew = tree.edge_node[edge], flows.skew[edge]
-    usual = flows.asked[edge] / flows.rate[above]
-    share = flows.asked[edge] * (1 + more * own[node] / flows.rate[node])
-    share /= flows.rate[above] + more * own[above]
-    return min(share * skew / (1 + (share - usual) * (skew - 1)), 1.0)
-
-
-@compiled_in_place
-def pipeline(
+def speed_up(
     tree: Tree,
     setting: Setting,
     flows: Flows,
     scratch: Scratch,
-    node: int,
-    more: float,
-    hurry: float,
-    at: int,
-    floor: float,
-) -> tuple[int, int, float]:
-    """Write the items that `node` waits for. Its suppliers' backorders are in `scratch`.
+    root: int,
+    running: float,
+    stopped: float,
+) -> None:
+    """Fill in `scratch.more`, given the share of the machines that the root has `stopped`.
 
-    Those stand for `more` of the root's machines running, and this node's own demand is `hurry`
-    times what they bring. Returns low, size and the mean that is kept by the suppliers. The size is
-    0 if the room ran out.
+    A supplier answers for the stoppages in which any of the items that are lacking waits for it.
     """
-    room, tail = scratch.room, setting.tail
-    mean = flows.away[node] * (1 + more * scratch.own[node] / flows.rate[node]) * hurry
-    edges = range(tree.edge_start[node], tree.edge_start[node + 1])
-    kept = excess = 0.0
-    for edge in edges:
-        above = tree.edge_node[edge]
-        share = share_of(tree, flows, scratch.own, node, edge, more)
-        kept += share * scratch.mean[above]
+    steps, more = tree.step_node[tree.step_start[root] : tree.step_start[root + 1]], scratch.more
+    for node in steps:
+        more[node] = 0.0
+    more[steps[len(steps) - 1]] = stopped
+    for i in range(len(steps)):
+        node = steps[len(steps) - 1 - i]
+        own = min(more[node], stopped)
+        more[node] = running * own / (1 - own)
+        for edge in range(tree.edge_start[node], tree.edge_start[node + 1] if own > 0 else 0):
+            above = tree.edge_node[edge]
+            kept = flows.asked[edge] * _rough_wait(flows, above, setting.stock[above])
+            elsewhere = max(1 - kept / (flows.lacking[node] + 1e-300), 0.0)
+            more[above] += own * (1 - elsewhere ** (setting.stock[node] + 1))
+
+
+@compiled_in_place
+def busier(flows: Flows, scratch: Scratch, node: int, seen_from: int) -> float:
+    """The node's demand over its usual one, with the machines that `seen_from` sees running."""
+    return float(1 + scratch.more[seen_from] * scratch.own[node] / flows.rate[node])
+
+
+@compiled_in_place
+def _share_of(tree: Tree, flows: Flows, scratch: Scratch, node: int, edge: int) -> float:
+    """The node's share of the backorders at the edge's end."""
+    above, skew = tree.edge_node[edge], flows.skew[edge]
+    usual = flows.asked[edge] / flows.rate[above]
+    share = usual * busier(flows, scratch, node, above) / busier(flows, scratch, above, above)
+    return float(min(share * skew / (1 + (share - usual) * (skew - 1)), 1.0))
+
+
+@compiled_in_place
+def pipeline(
+    tree: Tree, setting: Setting, flows: Flows, scratch: Scratch, node: int, at: int, floor: float
+) -> tuple[int, int]:
+    """Write the items that `node` waits for. Returns low and size, or a size of 0 if out of room.
+
+    Its suppliers' backorders are in `scratch`, each for the demand that it sees.
+    """
+    room, tail, pace = scratch.room, setting.tail, busier(flows, scratch, node, node)
+    mean = flows.away[node] * pace
+    excess = 0.0
+    for edge in range(
+        tree.edge_start[node], tree.edge_start[node + 1] if setting.fit != WHOLE else 0
+    ):
+        above, share = tree.edge_node[edge], _share_of(tree, flows, scratch, node, edge)
+        mean += share * scratch.mean[above]
         excess += share * share * (scratch.variance[above] - scratch.mean[above])
-    if setting.fit != WHOLE:
-        mean += kept
     odds = excess / mean if setting.fit == TWO_MOMENTS and excess > 1e-12 * mean else 0.0
     if at + most_terms(mean, odds) > len(room):
-        return 0, 0, kept
+        return 0, 0
     low, size = counting(room, at, mean, odds, floor, tail)
-    for edge in edges:
+    for edge in range(tree.edge_start[node], tree.edge_start[node + 1]):
         above = tree.edge_node[edge]
         if setting.fit != WHOLE or scratch.mean[above] == 0:
             continue
         least, count = scratch.low[above], scratch.size[above]
-        share = share_of(tree, flows, scratch.own, node, edge, more)
+        share = _share_of(tree, flows, scratch, node, edge)
         if at + 2 * (size + count + most_terms(least * share, 0.0)) > len(room):
-            return 0, 0, kept
+            return 0, 0
         backorders = room[scratch.at[above] : scratch.at[above] + count]
         least, count = thin(room, at + size, backorders, least, share, floor, tail)
         free = at + size + count
-        tilt(room[at + size : free], hurry)
+        tilt(room[at + size : free], pace / busier(flows, scratch, node, above))
         rise, size = add(room, at, size, room[at + size : free], free, floor, tail)
         low += least + rise
-    return low, size, kept
+    return low, size
 
 
 @compiled_in_place
