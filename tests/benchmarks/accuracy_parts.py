@@ -11,8 +11,8 @@ import sparenet as sn
 from tests import parts_fleets as fleets
 from tests.benchmarks.accuracy import rewrite
 
-# The constants and the error estimate were fitted on seeds below 100.
-FIRST_SEED = 1000
+# The constants and the error estimate were fitted on seeds below 2000.
+FIRST_SEED = 3000
 KINDS = {
     "no queues; three echelons, sub-parts and scrap": (fleets.without_queues, 48),
     "one shared shop, loads 0.5 to 1.1": (fleets.one_shop, 48),

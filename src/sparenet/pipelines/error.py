@@ -12,7 +12,7 @@ from sparenet.pipelines.fleet import Fleet, Queues, Solution
 from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE
 
 _STOCK, _LUMPS, _SMALL, _SKEW = 0.006, 0.06, 0.016, 0.085
-_IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED = 0.03, 0.065, 0.07
+_IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED = 0.04, 0.065, 0.07
 # Interpolating and sampling the shops' times: in availability, or as a share of what it lacks.
 _NOISE, _NOISE_SHARE = 0.001, 0.1
 
@@ -83,7 +83,7 @@ def _skews(fleet: Fleet, solution: Solution) -> Array:
 def _irregularity(queues: Queues) -> Array:
     """How far each base's shops are from one repairer with exponential times."""
     law, found = queues.laws, np.zeros(len(queues.centre.machines))
-    by_shop = (np.abs(np.log(law.second / 2)) + 0.3 * (law.servers > 1)) * np.sqrt(law.waiting)
+    by_shop = (np.abs(np.log(law.second / 2)) + 0.4 * (law.servers > 1)) * np.sqrt(law.waiting)
     for shop, table in zip(queues.shops, queues.tables, strict=True):
         found[table.bases] = np.maximum(found[table.bases], by_shop[shop])
     return found

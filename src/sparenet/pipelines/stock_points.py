@@ -12,7 +12,7 @@ import numpy as np
 from sparenet.analysis.passages import Ints
 from sparenet.analysis.supply import Tree
 from sparenet.numerics.counts import Array
-from sparenet.pipelines.windows import add, beyond, counting, moments, most_terms, thin, tilt
+from sparenet.pipelines.windows import add, beyond, counting, moments, most_terms, thin, tilt, widen
 from sparenet.runtime.compiling import compiled_in_place
 
 WHOLE, TWO_MOMENTS, MEAN = range(3)
@@ -60,6 +60,9 @@ class Scratch(NamedTuple):
     size: Ints
     mean: Array
     variance: Array
+    source: Ints
+    swing: Array
+    """The node whose shortages vary its backorders most, and by what standard deviation."""
     own: Array
     """The node's requests that stem from one running machine of that root."""
     more: Array
@@ -74,8 +77,9 @@ def empty_flows(tree: Tree) -> Flows:
 
 
 def empty_scratch(tree: Tree, room: int) -> Scratch:
-    at, low, size = np.zeros((3, len(tree.edge_start) - 1), dtype=np.int64)
-    return Scratch(np.empty(room), at, low, size, *np.zeros((4, len(at))))
+    at, low, size, source = np.zeros((4, len(tree.edge_start) - 1), dtype=np.int64)
+    mean, variance, swing, own, more = np.zeros((5, len(at)))
+    return Scratch(np.empty(room), at, low, size, mean, variance, source, swing, own, more)
 
 
 @compiled_in_place
@@ -243,21 +247,39 @@ def pipeline(
     if at + most_terms(mean, odds) > len(room):
         return 0, 0
     low, size = counting(room, at, mean, odds, floor, tail)
+    scratch.source[node], scratch.swing[node], together = node, 0.0, 0.0
     for edge in range(tree.edge_start[node], tree.edge_start[node + 1]):
         above = tree.edge_node[edge]
         if setting.fit != WHOLE or scratch.mean[above] == 0:
             continue
         least, count = scratch.low[above], scratch.size[above]
         share = _share_of(tree, flows, scratch, node, edge)
-        if at + 2 * (size + count + most_terms(least * share, 0.0)) > len(room):
+        if at + 2 * (size + count + 4 + most_terms(least * share, 0.0)) > len(room):
             return 0, 0
         backorders = room[scratch.at[above] : scratch.at[above] + count]
         least, count = thin(room, at + size, backorders, least, share, floor, tail)
         free = at + size + count
-        tilt(room[at + size : free], pace / busier(flows, scratch, node, above))
+        hurry = pace / busier(flows, scratch, node, above)
+        tilt(room[at + size : free], hurry)
+        together += _covariance(scratch, node, above, share * hurry)
         rise, size = add(room, at, size, room[at + size : free], free, floor, tail)
         low += least + rise
-    return low, size
+    return widen(room, at, low, size, 2 * together) if together > 0 else (low, size)
+
+
+@compiled_in_place
+def _covariance(scratch: Scratch, node: int, above: int, share: float) -> float:
+    """That of this supplier's items with the earlier suppliers'. Keeps the node's main source.
+
+    A sub-part's shortage at the depot holds up its parent both there and at the base.
+    """
+    swing, before = share * scratch.swing[above], scratch.swing[node]
+    if scratch.source[above] == scratch.source[node]:
+        scratch.swing[node] += swing
+        return float(swing * before)
+    if swing > before:
+        scratch.source[node], scratch.swing[node] = scratch.source[above], swing
+    return 0.0
 
 
 @compiled_in_place
@@ -267,6 +289,12 @@ def keep_backorders(scratch: Scratch, node: int, at: int, low: int, size: int, s
     scratch.low[node], scratch.size[node] = beyond(scratch.room, at, low, size, stock)
     free = at + scratch.size[node]
     scratch.mean[node], scratch.variance[node] = moments(scratch.room[at:free], scratch.low[node])
+    if stock > 0:
+        short = 1.0 if scratch.low[node] > 0 else 1 - scratch.room[at]
+        passed = short * scratch.swing[node]
+        own = math.sqrt(max(scratch.variance[node] - scratch.mean[node] - passed * passed, 0.0))
+        scratch.swing[node] = max(own, passed)
+        scratch.source[node] = node if own > passed else scratch.source[node]
     return int(free)
 
 

@@ -2,7 +2,7 @@
 
 A distribution is a *window* of a shared array: `room[at : at + size]` holds the chances of `low`,
 `low + 1` and so on. What lies outside is negligible: under `floor` of the peak on the left, and
-under `tail` of it on the right. Nothing is subtracted, so small chances keep their precision.
+under `tail` of it on the right. Only `widen` subtracts, so small chances keep their digits.
 """
 
 import math
@@ -150,6 +150,20 @@ def moments(window: Array, low: int) -> tuple[float, float]:
         first += i * window[i]
         second += i * i * window[i]
     return low + first, max(second - first * first, 0.0)
+
+
+@compiled_in_place
+def widen(room: Array, at: int, low: int, size: int, variance: float) -> tuple[int, int]:
+    """Add to the variance and keep the mean, by second differences. Returns low and size."""
+    mean, spread = moments(room[at : at + size], low)
+    half, window = min(variance, mean / 2, spread) / 2, room[at : at + size + 2]
+    window[size] = window[size + 1] = last = before = 0.0
+    for i in range(size + 2):
+        here = window[i]
+        window[i] = max(here + half * (here - 2 * last + before), here * 1e-3)
+        last, before = here, last
+    tilt(window, 1.0)
+    return low, size + 2
 
 
 @compiled_in_place
