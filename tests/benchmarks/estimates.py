@@ -81,7 +81,7 @@ def coverage(pairs):
 
 def coverage_table():
     rows = []
-    for solver in ("norton", "refined"):
+    for solver in ("norton", "refined", "decomposition"):
         for name, cases in fleets().items():
             found = [(approximated(network, solver), truth) for network, truth in cases]
             pairs = [(r.error_estimate, error_of(r, truth)) for r, truth in found if r]
@@ -123,8 +123,9 @@ def measured(network, solver):
 def climbed_table():
     small = [FAMILIES[name] for name in SMALL_FAMILIES]
     closed = [Drawn(CLOSED[name]) for name in list(CLOSED)[:2]] * 2
-    rows = []
-    for solver, families in {"norton": small, "refined": small, "linearizer": closed}.items():
+    rows, climbs = [], dict.fromkeys(("norton", "refined", "decomposition"), small)
+    climbs["linearizer"] = closed
+    for solver, families in climbs.items():
 
         def shortfall(network, solver=solver):
             error, estimate = measured(network, solver)

@@ -225,6 +225,18 @@ def test_any_time_is_ordinary(time):
     assert found.operating == pytest.approx(3 / (1.1 + time), rel=1e-9)
 
 
+def test_it_gives_no_estimate_for_times_wilder_than_those_measured():
+    part = sn.Part("p", mtbf=10, repair_time=sn.Lognormal(mean=1, scv=20))
+    assert solved(one_site(5, [part], 2, [sn.Shop("site", repairers=1)])).error_estimate is None
+
+
+def test_the_estimate_allows_for_long_pipelines_behind_one_machine():
+    parts = [sn.Part(f"p{i}", failure_rate=1, repair_time=20) for i in range(3)]
+    network = one_site(1, parts, 18)
+    found, truth = solved(network), sn.solve(network, "ctmc")
+    assert 0.005 < abs(found.availability - truth.availability) < found.error_estimate
+
+
 def test_it_is_the_choice_for_a_catalogue():
     assert sn.solve(fleets.catalogue(150, 4, 2)).solver == "decomposition"
 

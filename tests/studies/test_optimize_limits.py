@@ -88,7 +88,7 @@ def test_a_plugins_station_may_have_a_repairer_cost(kind):
         ("cell", "repairer_cost", 1, "'cell': repairer_cost belongs on a repair shop"),
         ("stock", "repairer_cost", 1, "'stock': repairer_cost belongs on a repair shop"),
         ("shop", "spare_cost", 1, "'shop': spare_cost belongs on a stock point"),
-        ("stock", "spare_cost", 0, "'stock': spare_cost is 0.*give a small price"),
+        ("stock", "spare_cost", -1.0, "'stock': spare_cost must be 0 or more"),
     ],
 )
 def test_a_price_that_cannot_be_used_is_explained(station, key, price, message):

@@ -9,12 +9,15 @@ import numpy as np
 from sparenet.analysis.supply import owners
 from sparenet.numerics.counts import Array
 from sparenet.pipelines.fleet import Fleet, Queues, Solution
-from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE
+from sparenet.pipelines.stock_points import DEEPEST_TILT, WHOLE, Flows
 
 _STOCK, _LUMPS, _SMALL, _SKEW = 0.006, 0.06, 0.016, 0.085
 _IRREGULAR, _SMALL_QUEUED, _LUMPS_QUEUED = 0.04, 0.065, 0.07
 # Interpolating and sampling the shops' times: in availability, or as a share of what it lacks.
 _NOISE, _NOISE_SHARE = 0.001, 0.1
+_USUALLY_AWAY = 2  # Items for each machine.
+_LARGEST_SCV = 6  # Of a shop's repair time over all its parts. Beyond it nothing was measured.
+_MOST_MENDED = 0.025  # In the share of machines running, by solving some draws in full.
 
 
 def is_exact(fleet: Fleet) -> bool:
@@ -42,18 +45,36 @@ def is_exact(fleet: Fleet) -> bool:
     return bool(away * (1 - ratio + ratio * np.log(ratio)) <= DEEPEST_TILT)
 
 
+def doubts(fleet: Fleet, solution: Solution) -> list[str]:
+    """Notes on what puts a fleet outside the cases for which the error is known."""
+    queues, causes = solution.queues, []
+    if queues is None:
+        return []
+    if queues.laws.second[queues.shops].max() > 1 + _LARGEST_SCV:
+        causes.append(f"A shop's repair times have an scv over {_LARGEST_SCV}, over all its parts.")
+    mended = np.abs(queues.sample.running.mean(axis=0) - solution.running) / fleet.machines
+    if not queues.is_centred or mended.max() > _MOST_MENDED:
+        causes.append("Several full shops hold up the same parts, and their effects do not add up.")
+    return [f"{cause} The figures may be well off, so check with simulation." for cause in causes]
+
+
 def error_estimate(fleet: Fleet, solution: Solution) -> float | None:
     """How far any base's availability may be off. The infinite-source models do not say."""
     if fleet.fit != WHOLE:
         return None
     queues, free, machines = solution.queues, solution.unqueued.settled, fleet.machines
+    if doubts(fleet, solution):
+        return None
     blame, down = (queues.centre if queues else free).blame, solution.standing / machines
     # The share of a base's machines that its largest shortages stop, and that one machine is.
     lumpy = np.sqrt(down * np.bincount(fleet.supply.root_base, blame**2))
     small = np.sqrt(down) / machines
+    flows = fleet.bench.flows_at(solution.unqueued.setting, solution.running)
+    # Long pipelines behind few machines remember each stoppage for long.
+    lumpy *= np.sqrt(max(flows.away.sum() / machines.sum() / _USUALLY_AWAY, 1.0))
     stocked = _by_base(fleet, blame, np.minimum(solution.stock, 1.0))
     share = stocked * (_STOCK + _LUMPS * lumpy + _SMALL * small)
-    share += _SKEW * _by_base(fleet, blame, _skews(fleet, solution))
+    share += _SKEW * _by_base(fleet, blame, _skews(fleet, flows))
     if queues is not None:
         queued = np.clip(1 - free.standing / np.maximum(solution.standing, 1e-300), 0.02, 1)
         share += queued * (_IRREGULAR * _irregularity(queues) + _SMALL_QUEUED * small)
@@ -73,9 +94,8 @@ def _by_base(fleet: Fleet, blame: Array, by_node: Array) -> Array:
     return np.bincount(fleet.supply.root_base, blame * largest).astype(float)
 
 
-def _skews(fleet: Fleet, solution: Solution) -> Array:
-    flows = fleet.bench.flows_at(solution.unqueued.setting, solution.running)
-    found = np.zeros(len(solution.stock))
+def _skews(fleet: Fleet, flows: Flows) -> Array:
+    found = np.zeros(len(flows.rate))
     np.maximum.at(found, owners(fleet.supply.tree.edge_start), np.abs(flows.skew - 1))
     return found
 

@@ -19,7 +19,7 @@ from sparenet.pipelines.sweeps import Sweep, Table
 _TIGHT, _LOOSE = 1e-11, 1e-4
 _FINE_TAIL, _COARSE_TAIL = 1e-17, 1e-9
 _NEVER_WAITS = 1e-7
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 16
 _CENTRED = 0.5  # Standard deviations between a shop's mean time and the one it was held at.
 # Fleets solved in full to correct the sum over shops, and the steps that they may take in all.
 _FEWEST_CHECKS, _MOST_CHECKS, _CHECKING_STEPS = 16, 192, 400_000
@@ -49,6 +49,13 @@ class Queues:
     centre: Settled
     tables: list[Table]
     sample: Sample
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether the times that were drawn lie around those at which the shops were held."""
+        drawn = self.sample.times
+        allowed = _CENTRED * drawn.std(axis=0) + 1e-3 * self.times
+        return bool(np.all(np.abs(drawn.mean(axis=0) - self.times) <= allowed))
 
 
 @attrs.frozen(eq=False)
@@ -126,6 +133,7 @@ class Fleet:
         shops = shops[np.argsort(-law.load[shops].round(9), kind="stable")]
         slack = np.maximum(1 - law.load, self.demands.most_items(stock) ** -0.5)
         times = (law.mean + law.waiting / (law.rate * slack))[shops]
+        pace, last = np.ones(len(shops)), np.zeros(len(shops))
         for _ in range(_MOST_ROUNDS):
             times = np.maximum(times, law.least[shops])
             centre = self.bench.settle(self._setting(stock, law, shops, times), centre, _LOOSE / 10)
@@ -137,10 +145,12 @@ class Fleet:
             queues = Queues(
                 law, shops, times, centre, tables, draw(tables, law.rate[shops], centre)
             )
-            drawn = queues.sample.times
-            if np.all(np.abs(drawn.mean(0) - times) <= _CENTRED * drawn.std(0) + 1e-3 * times):
+            if queues.is_centred:
                 break
-            times, running = drawn.mean(axis=0), queues.sample.running.mean(axis=0)
+            # Shops that share a part can push each other to and fro, so a turn shortens the step.
+            step = queues.sample.times.mean(axis=0) - times
+            pace = np.where(step * last < 0, pace / 2, np.minimum(1.3 * pace, 1.0))
+            times, last, running = times + pace * step, step, queues.sample.running.mean(axis=0)
             law = laws(self.demands, law.servers, self.supply.shared_equally, running)
         return queues
 

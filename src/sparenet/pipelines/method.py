@@ -62,7 +62,7 @@ class PipelineMethod:
 
     def solve(self, network: Graph, solver: str) -> Result:
         """The result, under the name of `solver`."""
-        from sparenet.pipelines.error import error_estimate
+        from sparenet.pipelines.error import doubts, error_estimate
         from sparenet.pipelines.measures import measures
 
         checked = structure(network)
@@ -74,6 +74,7 @@ class PipelineMethod:
             solver=solver,
             accuracy="exact" if exact else "approximate",
             error_estimate=0.0 if exact else error_estimate(fleet, solution),
+            notes=doubts(fleet, solution),
             bases=bases,
             stations=stations,
             diagnostics={"queueing_shops": len(solution.queues.shops) if solution.queues else 0}
