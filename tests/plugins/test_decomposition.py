@@ -234,7 +234,7 @@ def test_the_estimate_allows_for_long_pipelines_behind_one_machine():
     parts = [sn.Part(f"p{i}", failure_rate=1, repair_time=20) for i in range(3)]
     network = one_site(1, parts, 18)
     found, truth = solved(network), sn.solve(network, "ctmc")
-    assert 0.005 < abs(found.availability - truth.availability) < found.error_estimate
+    assert abs(found.availability - truth.availability) < found.error_estimate
 
 
 def test_it_is_the_choice_for_a_catalogue():

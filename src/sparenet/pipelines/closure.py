@@ -42,8 +42,9 @@ BACKORDERS, SHELF, REQUESTS, AT_ONCE = range(4)
 _AT, _END, _LOW = range(3)
 
 LEAST_LOG = -100.0
-# A machine that fails has just been running, so recent demand was higher by about half of one.
-_CLUSTERING = 0.5
+# A machine that fails has just been running, so recent demand was higher by a part of one. That
+# counts for less in a long pipeline, which outlasts many stoppages.
+_CLUSTERING = 0.6
 _LEAST_RATIO = 1 / 1024**2  # Of O to M. Below it, 1 - ratio would lose too many digits.
 _FLOOR = 1e-30
 _FAR_OFF = 5.0  # Standard deviations, beyond which the windows no longer hold the answer.
@@ -120,7 +121,8 @@ def _factor(
     steady = running / max(
         1 - state.roots[root, BLAME] * (1 - running / machines), running / machines
     )
-    ratio, floor = view_of(away, running / (steady + _CLUSTERING * (1 - steady / machines)))
+    lately = steady + _CLUSTERING / (1 + away / 2) * (1 - steady / machines)
+    ratio, floor = view_of(away, running / lately)
     ratio = max(ratio, _LEAST_RATIO)
     steps = tree.step_node[tree.step_start[root] : tree.step_start[root + 1]]
     top = steps[len(steps) - 1]

@@ -36,7 +36,8 @@ class Path:
         costs = by_family(moves * prices, margins.item_family)
         gains = -by_family(falls * weights[margins.term_base], margins.term_family)
         rung, family = np.nonzero(by_family(moves != 0, margins.item_family))
-        worth = gains[rung, family] / np.maximum(costs[rung, family], 1e-300)
+        with np.errstate(over="ignore"):  # A step that costs nothing comes first on its rung.
+            worth = gains[rung, family] / np.maximum(costs[rung, family], 1e-300)
         # By its choice at the rungs on either side, a step's worth lies between theirs.
         worth = np.clip(worth, worths[rung], np.concatenate([[np.inf], worths])[rung])
         order = np.lexsort((-worth, rung))
