@@ -28,7 +28,7 @@ _MOST_ROUNDS, _MOST_WITH_FLOORS, _MOST_LANDINGS = 8, 14, 12
 # Shares of the cost: a plan that changes less has settled, and a smaller saving is not sought.
 _SETTLED, _TRIFLE = 0.02, 2e-4
 _LEAST_WEIGHT = 1e-9  # A base that never runs in full is still worth something.
-_FADING = 30  # How far money's worth rises in a round, while only the floors ask for any.
+_FADING = 30  # How far a base's weight can move in a round, and money's worth past the floors'.
 # The seconds of valuing, by the solver's own estimate, that go on the curve and on exchanges.
 _CURVE_SECONDS, _FEWEST_STAGES, _MOST_STAGES = 6.0, 8, 20
 _POLISHING_SECONDS, _MOST_EXCHANGES, _FEW_EXCHANGES = 3.0, 1500, 24
@@ -101,7 +101,8 @@ class Catalogue:
         if floored.any() and goal.target is not None:
             worth = min(worth, _FADING * needed[floored].max())
         before = self._urgency
-        self._urgency = np.maximum(before * np.where(floored, worth / needed, 0.0), 1.0)
+        change = np.clip(worth / needed, 1 / _FADING, _FADING)
+        self._urgency = np.maximum(before * change * floored, 1.0)
         self._worth = float(worth) if math.isfinite(worth) else None
         return bool(np.abs(np.log(self._urgency / before)).max() > 0.1)
 
