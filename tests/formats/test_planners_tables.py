@@ -123,6 +123,12 @@ def test_units_and_words_give_the_plain_table(typed, content):
     assert same_graph(typed(content), typed(PLAIN))
 
 
+def test_a_base_may_be_named_subtotal_but_a_sum_of_every_column_is_skipped(typed):
+    table = "name,machines,failure_rate,repairers,repair_rate\ndepot,,,1,9\na,2,0.1\nb,3,0.2\n"
+    assert "Subtotal.cell" in typed(table + "Subtotal,5,0.2")
+    assert same_graph(typed(table + "Subtotal,5,0.3,1,9"), typed(table))
+
+
 def test_rates_shares_and_prices_are_converted(typed):
     network = typed(
         "site,machines,Failure rate per year,NRTS %,repairers,Repair time (days),Price (k$)\n"

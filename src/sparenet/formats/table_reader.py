@@ -3,6 +3,8 @@
 import functools
 import re
 from collections.abc import Callable, Collection, Sequence
+from itertools import accumulate
+from math import isclose
 from typing import Any
 
 import attrs
@@ -21,6 +23,7 @@ Line = tuple[int, list[Any]]
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 _SUBTOTAL = re.compile("sub-?total", re.IGNORECASE)
+_LIKE_A_TOTAL = re.compile(r"(grand |sub-?)?totals?\b", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"\*|(notes?|sources?) ?:", re.IGNORECASE)
 _UNIT_SAID = re.compile(
     r"(?:(?:\ball (?:other )?|^\W*|[.:;(,] ?)times (?:are )?(?:given )?in|time unit:?) (\w+)",
@@ -129,7 +132,7 @@ class _Reader:
     def _rows_of_figures(self, body: list[Line], header: list[Any]) -> list[Line]:
         """The rows without comments, repeated headers and totals."""
         key, indexes = self.columns[self.key].index, [c.index for c in self.columns.values()]
-        rows = []
+        rows: list[Line] = []
         for number, cells in body:
             name = cells[key] if key < len(cells) else None
             if name is None and all(is_blank(cells[i]) for i in indexes if i < len(cells)):
@@ -141,19 +144,37 @@ class _Reader:
             if self.grid.transposed and REMARK.fullmatch(letters(name)):
                 continue
             subtotal = isinstance(name, str) and _SUBTOTAL.match(name)
-            if subtotal or (name is None and any(map(_is_total, cells))):
+            if (subtotal and not self._is_a_base(cells, rows)) or (
+                name is None and any(map(_is_total, cells))
+            ):
                 self._tell_of_total(number)
             else:
                 rows.append((number, cells))
         while rows and key < len(rows[-1][1]) and _is_total(rows[-1][1][key]):
             self._tell_of_total(rows.pop()[0])
         for number, cells in rows if self.key == "name" else ():
-            if key < len(cells) and re.match(r"(grand )?totals?\b", str(cells[key]), re.IGNORECASE):
+            if key < len(cells) and _LIKE_A_TOTAL.match(str(cells[key])):
                 name = checks.show(cells[key])
                 warn(
                     f"{name} in {self._where(number)} was read as a name. If it is a sum, clear it."
                 )
         return rows
+
+    def _is_a_base(self, cells: list[Any], above: list[Line]) -> bool:
+        """Whatever its name, a base has a failure rate that is no sum of those above it."""
+        column = self.columns.get("failure_rate")
+        if column is None:
+            return False
+
+        def rate(row: list[Any]) -> float:
+            try:
+                return float(row[column.index])
+            except (IndexError, TypeError, ValueError):
+                return 0.0
+
+        rates = filter(None, (rate(row) for _, row in reversed(above)))
+        sums = list(accumulate(rates))[1:]
+        return rate(cells) > 0 and not any(isclose(rate(cells), total) for total in sums)
 
     def _is_header(self, cells: list[Any], header: list[Any]) -> bool:
         return all(cell in (None, above) for cell, above in zip(cells, header, strict=False))
