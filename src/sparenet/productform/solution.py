@@ -14,7 +14,7 @@ from sparenet.solving.result import Result
 from sparenet.solving.solver import Can
 
 _FORESIGHT_SECONDS = 0.05  # A verdict may take this long to find its error estimate.
-_MANY_ITEMS = 5000
+_MANY_ITEMS = 20_000  # With fewer, finding the loads costs more than an overload would.
 
 
 def aggregated(form: ProductForm) -> tuple[Result, Symptoms | None]:
